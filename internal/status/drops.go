@@ -1,0 +1,83 @@
+package status
+
+import "encoding/json"
+
+// Drop is a reason for which a packet, frame or message went no further.
+type Drop int
+
+// The reasons. Explain says what each means.
+const (
+	DropMalformed Drop = iota
+	DropVersion
+	DropUnknownMessage
+	DropOtherProtocol
+	DropIDClash
+	DropDuplicate
+	DropStale
+	DropNotOnPath
+	DropNoRoute
+	DropHopLimit
+	DropTTLZero
+	DropLocalGroup
+	DropNotMulticast
+	DropQueueFull
+	DropFragmentLost
+	DropLimit
+	DropNoRadio
+	DropSendFailed
+	DropDeliverFailed
+	DropReceiveOverrun
+	dropReasons
+)
+
+var dropTexts = [dropReasons]struct{ name, meaning string }{
+	DropMalformed:      {"malformed", "a frame, message or packet that does not parse"},
+	DropVersion:        {"version", "a frame of another major version of the wire format"},
+	DropUnknownMessage: {"unknown_message", "a kind of frame or message that this release does not know"},
+	DropOtherProtocol:  {"other_protocol", "from a neighbour that runs another protocol"},
+	DropIDClash:        {"id_clash", "from another node that uses this node's ID"},
+	DropDuplicate:      {"duplicate", "a further copy of a packet; normal in a mesh"},
+	DropStale:          {"stale", "too far behind its flow to tell whether it is a copy"},
+	DropNotOnPath:      {"not_on_path", "overheard, with no receiver here and no duty to relay; normal"},
+	DropNoRoute:        {"no_route", "no receiver is known for the group"},
+	DropHopLimit:       {"hop_limit", "crossed as many hops as its source allows"},
+	DropTTLZero:        {"ttl_zero", "sent with TTL 0, which stays on the host"},
+	DropLocalGroup:     {"local_group", "for a link-local group, which stays off the mesh"},
+	DropNotMulticast:   {"not_multicast", "not an IP multicast packet"},
+	DropQueueFull:      {"queue_full", "no room among the packets that wait to be sent"},
+	DropFragmentLost:   {"fragment_lost", "a piece of a split packet never came"},
+	DropLimit:          {"limit", "needed a neighbour, group or flow past the configured limit"},
+	DropNoRadio:        {"no_radio", "no radio was up"},
+	DropSendFailed:     {"send_failed", "the kernel refused the frame, usually for a full transmit queue"},
+	DropDeliverFailed:  {"deliver_failed", "the local device refused the packet"},
+	DropReceiveOverrun: {"receive_overrun", "the kernel's receive buffer was full"},
+}
+
+func (d Drop) String() string { return dropTexts[d].name }
+
+// Explain describes the reason to an operator.
+func (d Drop) Explain() string { return dropTexts[d].meaning }
+
+// Drops has a count for each reason. In JSON it is an object keyed by name.
+type Drops [dropReasons]uint64
+
+// MarshalJSON lists every reason, those at zero too.
+func (d Drops) MarshalJSON() ([]byte, error) {
+	named := make(map[string]uint64, len(d))
+	for reason, count := range d {
+		named[Drop(reason).String()] = count
+	}
+	return json.Marshal(named)
+}
+
+// UnmarshalJSON skips reasons that only a newer daemon has.
+func (d *Drops) UnmarshalJSON(data []byte) error {
+	var named map[string]uint64
+	if err := json.Unmarshal(data, &named); err != nil {
+		return err
+	}
+	for reason := range d {
+		d[reason] = named[Drop(reason).String()]
+	}
+	return nil
+}
