@@ -1,0 +1,75 @@
+// Package control is the daemon's control socket, HTTP and JSON over a Unix
+// socket, and its client. docs/control.md lists the routes.
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/status"
+)
+
+// DefaultSocket is where the daemon listens unless told otherwise.
+const DefaultSocket = "/run/mcastd/mcastd.sock"
+
+// ErrNotJoined is the answer to leaving a group that no operator has joined.
+var ErrNotJoined = errors.New("not joined with mcastctl")
+
+// Backend is the daemon as its socket sees it. Calls come from many goroutines
+// and must return when their context ends.
+type Backend interface {
+	Status(ctx context.Context) (status.Status, error)
+	Stats(ctx context.Context) (status.Stats, error)
+	// Join holds a membership until Leave. Joining twice is no error.
+	Join(ctx context.Context, group netip.Addr) error
+	// Leave undoes Join, or returns ErrNotJoined.
+	Leave(ctx context.Context, group netip.Addr) error
+}
+
+const (
+	statusPath    = "/v1/status"
+	neighborsPath = "/v1/neighbors"
+	groupsPath    = "/v1/groups"
+	statsPath     = "/v1/stats"
+	joinsPath     = "/v1/joins/"
+)
+
+const (
+	// backendTimeout is the shorter, so that a client hears why it got no answer.
+	backendTimeout  = 5 * time.Second
+	exchangeTimeout = 10 * time.Second
+	maxRequestBytes = 8 << 10
+	maxClients      = 64
+)
+
+// failure is the body of a route's refusal.
+type failure struct {
+	Code    string `json:"code"`
+	Message string `json:"error"`
+}
+
+const (
+	codeBadGroup  = "bad_group"
+	codeNotJoined = "not_joined"
+	codeTimeout   = "timeout"
+	codeFailed    = "failed"
+)
+
+func (f *failure) Error() string { return f.Message }
+
+func (f *failure) Is(target error) bool {
+	return target == ErrNotJoined && f.Code == codeNotJoined
+}
+
+// ParseGroup reads a multicast group's address.
+func ParseGroup(text string) (netip.Addr, error) {
+	group, err := netip.ParseAddr(strings.TrimSpace(text))
+	if err != nil || !group.IsMulticast() || group.Zone() != "" {
+		return netip.Addr{}, fmt.Errorf("%q is not a multicast group: give an address in 224.0.0.0/4, such as 239.1.2.3", text)
+	}
+	return group.Unmap(), nil
+}

@@ -1,0 +1,133 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	socketMode = 0o660
+	// closeGrace lets answers that are under way finish.
+	closeGrace = time.Second
+)
+
+// Server is a control socket. Its methods are for one goroutine.
+type Server struct {
+	path    string
+	madeDir string
+	lock    *os.File
+	socket  *os.File // bound to path
+	http    *http.Server
+	served  chan struct{}
+}
+
+// Listen claims the socket at path, replacing one that a killed daemon left.
+// Clients take a connection to mean that the daemon is ready, so none succeeds
+// until Serve. On failure nothing is left behind.
+func Listen(path string) (*Server, error) {
+	if err := CheckPath(path); err != nil {
+		return nil, err
+	}
+	s := &Server{path: path}
+	if err := s.claim(); err != nil {
+		return nil, errors.Join(explainListen(path, err), s.Close())
+	}
+	return s, nil
+}
+
+// CheckPath reports whether a Unix socket could have this path.
+func CheckPath(path string) error {
+	const longest = len(unix.RawSockaddrUnix{}.Path) - 1
+	switch {
+	case path == "" || path[0] == '@':
+		return fmt.Errorf("socket path %q names no file: give one such as %s", path, DefaultSocket)
+	case len(path) > longest:
+		return fmt.Errorf("socket path %s has %d bytes and Linux allows %d: choose a shorter one", path, len(path), longest)
+	}
+	return nil
+}
+
+func (s *Server) claim() (err error) {
+	if dir := filepath.Dir(s.path); dir == filepath.Dir(DefaultSocket) {
+		if err := os.Mkdir(dir, 0o755); err == nil {
+			s.madeDir = dir
+		} else if !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	if info, err := os.Lstat(s.path); err == nil && info.Mode().Type() != fs.ModeSocket {
+		return errNotSocket
+	}
+	if s.lock, err = lock(s.path + ".lock"); err != nil {
+		return err
+	}
+	if err := removeStale(s.path); err != nil {
+		return err
+	}
+	if s.socket, err = bind(s.path); err != nil {
+		return err
+	}
+	return os.Chmod(s.path, socketMode)
+}
+
+// Serve starts to answer clients in the background.
+func (s *Server) Serve(backend Backend) error {
+	if err := unix.Listen(int(s.socket.Fd()), unix.SOMAXCONN); err != nil {
+		return explainListen(s.path, err)
+	}
+	listener, err := net.FileListener(s.socket)
+	if err != nil {
+		return explainListen(s.path, err)
+	}
+	server := &http.Server{
+		Handler:        routes(backend),
+		ReadTimeout:    exchangeTimeout,
+		WriteTimeout:   exchangeTimeout,
+		MaxHeaderBytes: maxRequestBytes,
+	}
+	s.http, s.served = server, make(chan struct{})
+	go func() {
+		defer close(s.served)
+		// Serve retries after a passing failure, so only Close ends it.
+		_ = server.Serve(netutil.LimitListener(listener, maxClients))
+	}()
+	return nil
+}
+
+// Close stops serving, and removes the socket and its lock. It may be repeated.
+func (s *Server) Close() error {
+	var errs []error
+	if s.http != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
+		defer cancel()
+		if s.http.Shutdown(ctx) != nil {
+			errs = append(errs, s.http.Close())
+		}
+		<-s.served
+	}
+	// The lock goes last, and by name first: see lock.
+	for _, file := range []*os.File{s.socket, s.lock} {
+		if file == nil {
+			continue
+		}
+		if err := os.Remove(file.Name()); !errors.Is(err, fs.ErrNotExist) {
+			errs = append(errs, err)
+		}
+		errs = append(errs, file.Close())
+	}
+	if s.madeDir != "" {
+		_ = os.Remove(s.madeDir) // stays if the daemon has stored something there
+	}
+	*s = Server{path: s.path}
+	return errors.Join(errs...)
+}
