@@ -1,0 +1,102 @@
+package forward
+
+import (
+	"iter"
+	"maps"
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	// flowLifetime outlasts any copy still in a queue somewhere in the mesh.
+	flowLifetime = time.Minute
+	// resyncAfter is how long a flow may bring nothing but stale packets before
+	// its window is taken to be wrong, as after one damaged sequence number.
+	resyncAfter = 10 * time.Second
+)
+
+// FlowKey names the packets that one run of one node sends to one group.
+type FlowKey struct {
+	Origin wire.NodeID
+	Boot   uint32
+	Group  netip.Addr
+}
+
+// Flow is what a node remembers of those packets.
+type Flow struct {
+	FlowKey
+	// LastNew is when a packet was last seen for the first time.
+	LastNew time.Duration
+	// Source and Hops describe that packet, for an operator.
+	Source netip.Addr
+	Hops   int
+
+	window      window
+	queued      int
+	lastRelease time.Duration
+	receipt     receipt
+}
+
+// See marks a packet as seen, and says whether it had been.
+func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
+	freshness := f.window.see(sequence)
+	if freshness == Stale && now-f.LastNew >= resyncAfter {
+		f.window = window{}
+		freshness = f.window.see(sequence)
+	}
+	if freshness == First {
+		f.LastNew = now
+	}
+	return freshness
+}
+
+// Relayed reports the second mark of a packet that See did not call Stale.
+func (f *Flow) Relayed(sequence uint32) bool {
+	word, bit := position(sequence)
+	return f.window.relayed[word]&bit != 0
+}
+
+// MarkRelayed sets that mark, unless the packet has since left the window.
+func (f *Flow) MarkRelayed(sequence uint32) {
+	if f.window.latest-sequence <= windowSize {
+		word, bit := position(sequence)
+		f.window.relayed[word] |= bit
+	}
+}
+
+// Queued reports whether packets of the flow wait in a Queue, which a new one
+// must not overtake.
+func (f *Flow) Queued() bool { return f.queued > 0 }
+
+// Flows is a bounded table of flows.
+type Flows struct {
+	limit int
+	table map[FlowKey]*Flow
+}
+
+// NewFlows returns a table that refuses more than limit flows, rather than
+// forget one whose copies may still come.
+func NewFlows(limit int) *Flows { return &Flows{limit: limit, table: map[FlowKey]*Flow{}} }
+
+// Find returns a known flow, or nil.
+func (t *Flows) Find(key FlowKey) *Flow { return t.table[key] }
+
+// Open returns a flow, new if need be, or nil if the table is full.
+func (t *Flows) Open(key FlowKey) *Flow {
+	flow := t.table[key]
+	if flow == nil && len(t.table) < t.limit {
+		flow = &Flow{FlowKey: key}
+		t.table[key] = flow
+	}
+	return flow
+}
+
+// All yields the flows in no particular order.
+func (t *Flows) All() iter.Seq[*Flow] { return maps.Values(t.table) }
+
+// Expire forgets the flows that have ended.
+func (t *Flows) Expire(now time.Duration) {
+	maps.DeleteFunc(t.table, func(_ FlowKey, f *Flow) bool { return now-f.LastNew >= flowLifetime })
+}

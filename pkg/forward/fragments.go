@@ -1,0 +1,119 @@
+package forward
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// A sender's pieces leave back to back, so a later one is lost, not late.
+const joinTimeout = 2 * time.Second
+
+// Split passes a packet to send in frames of at most mtu bytes, setting the
+// fragment fields of header for each. The MTU must leave room behind the header.
+func Split(header *wire.Data, packet []byte, mtu int, send func(piece []byte)) {
+	header.Flags &^= wire.FlagFragment
+	if header.Size()+len(packet) <= mtu {
+		send(packet)
+		return
+	}
+	header.Flags |= wire.FlagFragment
+	header.Total = uint16(len(packet))
+	room := mtu - header.Size()
+	for offset := 0; offset < len(packet); offset += room {
+		header.Offset = uint16(offset)
+		send(packet[offset:min(offset+room, len(packet))])
+	}
+}
+
+// partialKey holds the previous hop, as each hop splits for its own radio. The
+// pieces do not name their group, so Total and the sender's order keep two
+// flows' equal sequences apart.
+type partialKey struct {
+	radio          int
+	sender, origin wire.NodeID
+	boot, sequence uint32
+	total          uint16
+}
+
+type span struct{ from, to int }
+
+type partial struct {
+	key     partialKey
+	started time.Duration
+	packet  []byte
+	pieces  []span
+	missing int
+}
+
+// Joiner puts split packets together again.
+type Joiner struct {
+	limit    int
+	lost     func()
+	partials []*partial // oldest first
+	spare    *partial
+}
+
+// NewJoiner returns a Joiner that works on at most limit packets at once, and
+// calls lost for each that it gives up.
+func NewJoiner(limit int, lost func()) *Joiner { return &Joiner{limit: limit, lost: lost} }
+
+// Add takes a piece, and returns the packet once it is whole. That is valid
+// until the next call.
+func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []byte) []byte {
+	key := partialKey{radio, header.Sender, header.Origin, header.Boot, header.Sequence, header.Total}
+	place := span{int(header.Offset), int(header.Offset) + len(piece)}
+	at := slices.IndexFunc(j.partials, func(p *partial) bool { return p.key == key })
+	if at >= 0 && j.partials[at].overlaps(place) {
+		// The packet is being sent again, perhaps cut elsewhere.
+		j.giveUp(at)
+		at = -1
+	}
+	if at < 0 {
+		at = j.start(now, key)
+	}
+	p := j.partials[at]
+	copy(p.packet[place.from:], piece)
+	p.pieces = append(p.pieces, place)
+	if p.missing -= len(piece); p.missing > 0 {
+		return nil
+	}
+	j.remove(at)
+	return p.packet
+}
+
+func (p *partial) overlaps(s span) bool {
+	return slices.ContainsFunc(p.pieces, func(have span) bool { return s.from < have.to && have.from < s.to })
+}
+
+func (j *Joiner) start(now time.Duration, key partialKey) int {
+	if len(j.partials) >= j.limit {
+		j.giveUp(0)
+	}
+	p := j.spare
+	if j.spare = nil; p == nil {
+		p = new(partial)
+	}
+	total := int(key.total)
+	*p = partial{key: key, started: now, packet: slices.Grow(p.packet[:0], total)[:total], pieces: p.pieces[:0], missing: total}
+	j.partials = append(j.partials, p)
+	return len(j.partials) - 1
+}
+
+func (j *Joiner) remove(at int) {
+	j.spare = j.partials[at]
+	j.partials = slices.Delete(j.partials, at, at+1)
+}
+
+func (j *Joiner) giveUp(at int) {
+	j.remove(at)
+	j.lost()
+}
+
+// Expire gives up the packets whose missing pieces will not come.
+func (j *Joiner) Expire(now time.Duration) {
+	for len(j.partials) > 0 && now-j.partials[0].started >= joinTimeout {
+		j.giveUp(0)
+	}
+}

@@ -1,0 +1,71 @@
+package forward
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Entry is a copy of a packet that the node keeps for later.
+type Entry struct {
+	Flow *Flow
+	// Header is as this node will send it.
+	Header  wire.Data
+	Payload []byte
+	// From is the previous hop, or zero.
+	From wire.NodeID
+	// AckTimeout is zero unless the next hops are watched.
+	AckTimeout time.Duration
+	Attempts   int
+	SentAt     time.Duration
+
+	waiting []wire.NodeID // next hops not yet heard
+	due     time.Duration
+	order   uint64
+	index   int // in its timeline
+	timed   bool
+}
+
+// entrySize is the least that an entry costs, so that tiny packets cannot pin
+// many full buffers. It holds a packet of any usual MTU.
+const entrySize = 2048
+
+// Pool lends entries, up to a budget of bytes.
+type Pool struct {
+	budget, used int
+	free         []*Entry
+}
+
+// NewPool returns a pool that allocates as it is used.
+func NewPool(budget int) *Pool { return &Pool{budget: budget} }
+
+// Keep copies a packet, or returns nil if the budget is spent.
+func (p *Pool) Keep(flow *Flow, payload []byte) *Entry {
+	cost := max(len(payload), entrySize)
+	if p.used+cost > p.budget {
+		return nil
+	}
+	p.used += cost
+	var entry *Entry
+	if last := len(p.free) - 1; last >= 0 {
+		entry, p.free = p.free[last], p.free[:last]
+	} else {
+		entry = &Entry{Payload: make([]byte, 0, entrySize)}
+	}
+	entry.Flow, entry.Payload = flow, append(entry.Payload, payload...)
+	return entry
+}
+
+// Free takes an entry back.
+func (p *Pool) Free(entry *Entry) {
+	p.used -= max(len(entry.Payload), entrySize)
+	if cap(entry.Payload) > entrySize {
+		return
+	}
+	*entry = Entry{Payload: entry.Payload[:0], Header: wire.Data{NextHops: entry.Header.NextHops[:0]}, waiting: entry.waiting[:0]}
+	p.free = append(p.free, entry)
+}
+
+// Spare reports whether there is room to keep packets for long. Half of the
+// budget is reserved for those that only wait out their jitter.
+func (p *Pool) Spare() bool { return p.used < p.budget/2 }

@@ -1,0 +1,79 @@
+package linkmon
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Control packets are rare, so a long run of them would be old news.
+const controlSamples, dataSamples = 16, 64
+
+// Link is one of a neighbour's radios as heard on one of ours. Only the Monitor
+// changes it.
+type Link struct {
+	Node  wire.NodeID
+	Radio int
+	MAC   wire.MAC
+	// Address is the neighbour's on this link, once a control packet has shown it.
+	Address   netip.Addr
+	Protocol  wire.ProtocolID
+	LastHeard time.Duration
+	// Symmetric says that the neighbour's latest hello listed this node.
+	Symmetric bool
+
+	boot          uint32
+	control, data arrivals
+	lastData      time.Duration
+
+	signal    float64
+	signalAt  time.Duration
+	hasSignal bool
+	unstable  bool
+}
+
+// Signal is the smoothed received power in dBm, if the radio reports one.
+func (l *Link) Signal() (dBm float64, known bool) { return l.signal, l.hasSignal }
+
+// Loss is the share of the neighbour's recent broadcasts that did not arrive.
+func (l *Link) Loss() float64 {
+	lostControl, sentControl := l.control.count(controlSamples)
+	lostData, sentData := l.data.count(dataSamples)
+	if sentControl+sentData == 0 {
+		return 0
+	}
+	return float64(lostControl+lostData) / float64(sentControl+sentData)
+}
+
+// Stable reports whether the link is well inside the radio's range, judged by
+// its signal, or by its loss where there is no signal.
+func (l *Link) Stable() bool { return !l.unstable }
+
+func (l *Link) judgeByLoss(limit float64) {
+	if l.hasSignal {
+		return
+	}
+	if l.unstable {
+		limit /= 2
+	}
+	l.unstable = l.Loss() > limit
+}
+
+func (l *Link) addSignal(now time.Duration, dBm float64, c *Config, threshold float64) {
+	if !l.hasSignal {
+		l.signal, l.signalAt, l.hasSignal, l.unstable = dBm, now, true, dBm < threshold
+		return
+	}
+	weight := 1.0
+	if c.SignalSmoothing > 0 {
+		weight = float64(now-l.signalAt) / float64(now-l.signalAt+c.SignalSmoothing)
+	}
+	l.signal += weight * (dBm - l.signal)
+	l.signalAt = now
+	if l.unstable {
+		l.unstable = l.signal < threshold+c.HysteresisDB
+	} else {
+		l.unstable = l.signal < threshold-c.HysteresisDB
+	}
+}

@@ -1,0 +1,80 @@
+package protocol
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Packet describes one copy of a data packet.
+type Packet struct {
+	Group    netip.Addr
+	Origin   wire.NodeID
+	Sequence uint32
+	// From is the previous hop, or zero for a packet of a local application.
+	From wire.NodeID
+	// Hops is how many links this copy has crossed.
+	Hops int
+	// First says that no copy came before.
+	First bool
+	// Named says that the previous hop listed this node as a next hop.
+	Named bool
+	// Relayed says that this node has already sent the packet, or queued it. It
+	// will not be relayed again, whatever Route decides.
+	Relayed bool
+	// Flooded says that every node relays the packet, whatever Route decides.
+	Flooded bool
+}
+
+// Local reports whether the packet comes from an application on this node.
+func (p *Packet) Local() bool { return p.From == 0 }
+
+// Action is what becomes of a packet.
+type Action uint8
+
+const (
+	// Ignore leaves the packet to other nodes.
+	Ignore Action = iota
+	// Relay sends it.
+	Relay
+	// Flood sends it, marked so that every node relays it.
+	Flood
+	// Hold keeps a local packet until Env.Release, while a route is sought.
+	Hold
+	// NoRoute drops a packet that this node should have sent, had it known where.
+	NoRoute
+)
+
+// Decision is a protocol's answer for one packet.
+type Decision struct {
+	Action Action
+	// Jitter is the longest that the packet waits, so that relays which heard it
+	// together do not send together. Packets of a flow stay in order.
+	Jitter time.Duration
+	// NextHops are named in the frame. The router copies the slice.
+	NextHops []wire.NodeID
+	// AckTimeout, unless zero, is how long each next hop has to be heard relaying
+	// the packet or acknowledging it.
+	AckTimeout time.Duration
+	// AckDelay is how long this node may gather outright acknowledgements, which
+	// it owes when it is named, is waited for, and will not be heard relaying.
+	AckDelay time.Duration
+}
+
+// Silence says which next hops did not acknowledge a packet.
+type Silence struct {
+	SentAt time.Duration
+	// Attempts is how many times this node has sent the packet.
+	Attempts int
+	Silent   []SilentHop
+}
+
+// SilentHop is one such next hop.
+type SilentHop struct {
+	Node wire.NodeID
+	// Misses counts the packets that have timed out, this one included, among
+	// those sent since its last acknowledgement. Zero means that it has
+	// acknowledged a later one.
+	Misses int
+}

@@ -1,0 +1,102 @@
+// Package protocol is the contract between a router and a routing protocol. The
+// router moves packets; the protocol decides who relays what.
+//
+// A protocol is a deterministic state machine. It has no goroutine, socket or
+// clock: times are durations since a start that the host chose, and chance comes
+// from Env.Rand. It never lets the order of a map decide what it sends.
+package protocol
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Never is the time of something that is not planned.
+const Never = time.Duration(math.MaxInt64)
+
+// Why a protocol refused a message or a join, besides wire.ErrMalformed.
+var (
+	ErrUnknownMessage = errors.New("protocol: unknown message")
+	ErrLimit          = errors.New("protocol: too much state")
+)
+
+// Config is a protocol's table of the configuration, as a pointer to a struct
+// whose fields have toml and range tags.
+type Config interface {
+	// New starts the protocol on one node.
+	New(env Env) Protocol
+}
+
+// Protocol is one node's part in a routing protocol. No call overlaps another,
+// and pointers and slices passed to it are valid only during the call.
+type Protocol interface {
+	// Join says that the group has gained its first local receiver.
+	Join(now time.Duration, group netip.Addr) error
+	// Leave says that the group has lost its last local receiver.
+	Leave(now time.Duration, group netip.Addr)
+	// Receive handles a control message from a neighbour.
+	Receive(now time.Duration, from wire.NodeID, message wire.Message) error
+	// Route decides what becomes of a local packet, or of any copy that is heard.
+	// The router delivers first copies to local receivers by itself.
+	Route(now time.Duration, packet *Packet) Decision
+	// Unacknowledged decides what becomes of a packet whose AckTimeout has passed.
+	Unacknowledged(now time.Duration, packet *Packet, silence *Silence) Decision
+	// Advance runs what is due. Wake-ups are forgotten before the call, so it
+	// asks again for each that is still to come.
+	Advance(now time.Duration)
+	// Groups describes every group for which the protocol keeps state.
+	Groups(now time.Duration) []GroupState
+}
+
+// Env is what a router offers its protocol. None of it calls back into the protocol.
+type Env interface {
+	// Self is this node's ID.
+	Self() wire.NodeID
+	// Rand is this node's source of chance.
+	Rand() *rand.Rand
+	// Link is the best link to a neighbour, or nil.
+	Link(neighbor wire.NodeID) *linkmon.Link
+	// MaxGroups is how many groups the protocol may keep state for.
+	MaxGroups() int
+	// Broadcast copies a message of at most wire.MaxMessage bytes for all
+	// neighbours. It leaves within jitter, in one packet with others that wait.
+	Broadcast(message wire.Message, jitter time.Duration)
+	// Wake asks for a call of Advance no later than at.
+	Wake(at time.Duration)
+	// Release has the packets held for a group routed again.
+	Release(group netip.Addr)
+}
+
+// Due reports whether the time at has come, and asks to be woken for it if not.
+func Due(env Env, now, at time.Duration) bool {
+	if at > now {
+		env.Wake(at)
+	}
+	return at <= now
+}
+
+// Jitter draws a time from zero to most.
+func Jitter(random *rand.Rand, most time.Duration) time.Duration {
+	if most <= 0 {
+		return 0
+	}
+	return time.Duration(random.Int64N(int64(most)))
+}
+
+// GroupState is a group as the protocol sees it, for an operator.
+type GroupState struct {
+	Group netip.Addr
+	// Role is a word of the protocol's own, such as core or member.
+	Role string
+	// Relay says that the node passes on the group's packets.
+	Relay        bool
+	Core, Parent wire.NodeID
+	// Detail is whatever else the protocol has to show.
+	Detail map[string]string
+}
