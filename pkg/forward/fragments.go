@@ -7,8 +7,12 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// A sender's pieces leave back to back, so a later one is lost, not late.
-const joinTimeout = 2 * time.Second
+const (
+	// A sender's pieces leave back to back, so a later one is lost, not late.
+	joinTimeout = 2 * time.Second
+	// maxPieces carries the longest packet over an MTU of 576.
+	maxPieces = 256
+)
 
 // Split passes a packet to send in frames of at most mtu bytes, setting the
 // fragment fields of header for each. The MTU must leave room behind the header.
@@ -27,9 +31,8 @@ func Split(header *wire.Data, packet []byte, mtu int, send func(piece []byte)) {
 	}
 }
 
-// partialKey holds the previous hop, as each hop splits for its own radio. The
-// pieces do not name their group, so Total and the sender's order keep two
-// flows' equal sequences apart.
+// partialKey holds the previous hop, as each hop splits for its own radio. It
+// needs no group, because each flow starts at a random sequence.
 type partialKey struct {
 	radio          int
 	sender, origin wire.NodeID
@@ -65,8 +68,11 @@ func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []by
 	key := partialKey{radio, header.Sender, header.Origin, header.Boot, header.Sequence, header.Total}
 	place := span{int(header.Offset), int(header.Offset) + len(piece)}
 	at := slices.IndexFunc(j.partials, func(p *partial) bool { return p.key == key })
+	if at >= 0 && slices.Contains(j.partials[at].pieces, place) {
+		return nil
+	}
 	if at >= 0 && j.partials[at].overlaps(place) {
-		// The packet is being sent again, perhaps cut elsewhere.
+		// The packet is being sent again, cut elsewhere.
 		j.giveUp(at)
 		at = -1
 	}
@@ -74,6 +80,10 @@ func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []by
 		at = j.start(now, key)
 	}
 	p := j.partials[at]
+	if len(p.pieces) == maxPieces {
+		j.giveUp(at)
+		return nil
+	}
 	copy(p.packet[place.from:], piece)
 	p.pieces = append(p.pieces, place)
 	if p.missing -= len(piece); p.missing > 0 {

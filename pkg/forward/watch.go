@@ -35,11 +35,15 @@ func NewWatch(pool *Pool) *Watch {
 
 func keyOf(entry *Entry) packetKey { return packetKey{entry.Flow, entry.Header.Sequence} }
 
-// Expect starts to listen for an entry's next hops. It comes before the entry is
-// queued, since a next hop may relay another node's copy in the meantime.
+// Expect starts to listen for the next hops of an entry that has an AckTimeout.
+// It comes before the entry is queued, since a next hop may relay another node's
+// copy in the meantime.
 func (w *Watch) Expect(entry *Entry) {
-	entry.waiting = append(entry.waiting[:0], entry.Header.NextHops...)
-	w.packets[keyOf(entry)] = entry
+	entry.waiting = entry.waiting[:0]
+	if entry.AckTimeout > 0 {
+		entry.waiting = append(entry.waiting, entry.Header.NextHops...)
+		w.packets[keyOf(entry)] = entry
+	}
 }
 
 // Waiting lists the next hops that have not been heard.

@@ -50,8 +50,10 @@ type Protocol interface {
 	// Advance runs what is due. Wake-ups are forgotten before the call, so it
 	// asks again for each that is still to come.
 	Advance(now time.Duration)
-	// Groups describes every group for which the protocol keeps state.
-	Groups(now time.Duration) []GroupState
+	// Groups lists the groups for which the protocol keeps state.
+	Groups() []netip.Addr
+	// Describe tells an operator this node's part in any group.
+	Describe(now time.Duration, group netip.Addr) GroupState
 }
 
 // Env is what a router offers its protocol. None of it calls back into the protocol.
@@ -91,8 +93,8 @@ func Jitter(random *rand.Rand, most time.Duration) time.Duration {
 
 // GroupState is a group as the protocol sees it, for an operator.
 type GroupState struct {
-	Group netip.Addr
-	// Role is a word of the protocol's own, such as core or member.
+	// Role is a word of the protocol's own, such as core or member. It is empty
+	// if the node has no part.
 	Role string
 	// Relay says that the node passes on the group's packets.
 	Relay        bool

@@ -1,0 +1,53 @@
+package node
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// ackJitter parts the acknowledgements of neighbours that heard one frame.
+const ackJitter = 5 * time.Millisecond
+
+func (n *Node) sendAck(ack wire.Ack) {
+	n.scratch.body = ack.Append(n.scratch.body[:0])
+	n.broadcast(wire.Message{Type: wire.TypeAck, Body: n.scratch.body}, ackJitter)
+}
+
+func (n *Node) receiveAck(from wire.NodeID, body []byte) error {
+	var ack wire.Ack
+	if err := ack.Parse(body); err != nil {
+		return err
+	}
+	flow := n.flows.Find(forward.FlowKey{Origin: ack.Origin, Boot: ack.Boot, Group: ack.Group})
+	for mask := ack.Mask; flow != nil && mask != 0; mask &= mask - 1 {
+		n.watch.Heard(n.now, flow, ack.Latest-uint32(bits.TrailingZeros32(mask)), from)
+	}
+	return nil
+}
+
+// unacknowledged asks the protocol what to do about silent next hops.
+func (n *Node) unacknowledged(entry *forward.Entry) {
+	flow, packet, silence := entry.Flow, &n.scratch.packet, &n.scratch.silence
+	*packet = protocol.Packet{
+		Group: flow.Group, Origin: flow.Origin, Sequence: entry.Header.Sequence,
+		From: entry.From, Hops: int(entry.Header.Hops), Relayed: true,
+	}
+	*silence = protocol.Silence{SentAt: entry.SentAt, Attempts: entry.Attempts, Silent: silence.Silent[:0]}
+	for _, hop := range entry.Waiting() {
+		silence.Silent = append(silence.Silent, protocol.SilentHop{Node: hop, Misses: n.watch.Misses(hop)})
+	}
+	decision := n.protocol.Unacknowledged(n.now, packet, silence)
+	if !sends(&decision) {
+		n.pool.Free(entry)
+		return
+	}
+	n.stats.Packets.Resent++
+	if g := n.groups[flow.Group]; g != nil {
+		g.traffic.Resent++
+	}
+	n.schedule(entry, &decision)
+}

@@ -1,0 +1,110 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	udpOverhead = 28
+	// maxOutbox holds a message for each of the most groups that are usual, many times over.
+	maxOutbox = 512 << 10
+)
+
+// outbox gathers messages so that they share packets.
+type outbox struct {
+	messages []byte
+	due      time.Duration
+}
+
+func (n *Node) broadcast(message wire.Message, jitter time.Duration) {
+	if len(n.outbox.messages)+message.Size() > maxOutbox {
+		n.drop(status.DropQueueFull)
+		return
+	}
+	n.outbox.messages = message.Append(n.outbox.messages)
+	// One draw for each packet: the least of many would be no jitter at all.
+	if n.outbox.due > n.now+jitter {
+		n.outbox.due = n.now + protocol.Jitter(n.random, jitter)
+	}
+}
+
+func (n *Node) flushControl() {
+	n.addHello()
+	for _, r := range n.radios {
+		for rest := n.outbox.messages; len(rest) > 0; {
+			size := fitting(rest, r.MTU-udpOverhead-wire.ControlSize)
+			n.sendControl(r, rest[:size])
+			rest = rest[size:]
+		}
+	}
+	n.outbox = outbox{messages: n.outbox.messages[:0], due: protocol.Never}
+}
+
+// fitting is the length of the messages that fit in room, and of one at least.
+func fitting(messages []byte, room int) int {
+	size := 0
+	for size < len(messages) {
+		message, _, _ := wire.NextMessage(messages[size:])
+		if size > 0 && size+message.Size() > room {
+			break
+		}
+		size += message.Size()
+	}
+	return size
+}
+
+func (n *Node) sendControl(r *radio, messages []byte) {
+	r.controlSequence++
+	header := wire.Control{
+		Header: wire.Header{Protocol: n.protocolID, Sender: n.id, LinkSequence: r.controlSequence},
+		Boot:   n.boot, MAC: r.MAC,
+	}
+	n.scratch.frame = header.Append(n.scratch.frame[:0], messages)
+	count(&n.stats.ControlOut, n.scratch.frame)
+	n.host.SendControl(r.index, n.scratch.frame)
+}
+
+// ReceiveControl handles a UDP payload sent to the control group.
+func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, packet []byte) {
+	n.now = now
+	count(&n.stats.ControlIn, packet)
+	var header wire.Control
+	messages, err := header.Parse(packet)
+	if err != nil {
+		n.refuse(err)
+		return
+	}
+	if n.fromSelf(&header.Header, header.MAC) {
+		return
+	}
+	link := n.links.HeardControl(now, radio, from, &header)
+	if !n.obeys(link) {
+		return
+	}
+	for len(messages) > 0 {
+		var message wire.Message
+		message, messages, _ = wire.NextMessage(messages) // Parse has checked the framing.
+		if err := n.receiveMessage(link, message); err != nil {
+			n.refuse(err)
+		}
+	}
+	n.routeReleased()
+}
+
+func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
+	switch {
+	case message.Type >= wire.FirstProtocolType:
+		return n.protocol.Receive(n.now, link.Node, message)
+	case message.Type == wire.TypeHello:
+		return n.receiveHello(link, message.Body)
+	case message.Type == wire.TypeAck:
+		return n.receiveAck(link.Node, message.Body)
+	}
+	return protocol.ErrUnknownMessage
+}

@@ -1,0 +1,29 @@
+package node
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// env is the node as its protocol sees it.
+type env struct{ n *Node }
+
+func (e env) Self() wire.NodeID { return e.n.id }
+func (e env) Rand() *rand.Rand  { return e.n.random }
+func (e env) MaxGroups() int    { return e.n.settings.Limits.Groups }
+
+func (e env) Link(neighbor wire.NodeID) *linkmon.Link { return e.n.links.Link(neighbor) }
+
+func (e env) Broadcast(message wire.Message, jitter time.Duration) { e.n.broadcast(message, jitter) }
+
+func (e env) Wake(at time.Duration) { e.n.protocolWake = min(e.n.protocolWake, at) }
+
+func (e env) Release(addr netip.Addr) {
+	if g := e.n.groups[addr]; g != nil && len(g.held) > 0 {
+		e.n.released = append(e.n.released, g)
+	}
+}

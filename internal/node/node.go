@@ -1,0 +1,167 @@
+// Package node is a whole router as a deterministic state machine. Frames,
+// packets, joins, link readings and the time go in; frames to send, packets to
+// deliver and the next deadline come out. It has no goroutine, socket or clock,
+// so the daemon and the simulator run the same code.
+package node
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const sweepInterval = time.Second
+
+// Host carries out what a node decides. It must not call back into the node, and
+// must copy any slice that it keeps.
+type Host interface {
+	// SendFrame sends the payload of an Ethernet frame.
+	SendFrame(radio int, to wire.MAC, frame []byte)
+	// SendControl sends a UDP payload to the control group.
+	SendControl(radio int, packet []byte)
+	// Deliver passes an IP packet to the applications.
+	Deliver(packet []byte)
+	// Notify reports trouble, once for as long as it lasts.
+	Notify(Notice)
+}
+
+// Config is all that a node is made from.
+type Config struct {
+	ID wire.NodeID
+	// Seed must differ on each start, since the boot ID is drawn from it.
+	Seed     uint64
+	Protocol protocols.Choice
+	Settings Settings
+	// Stats, if set, is where the node counts, so that a host can add its own drops.
+	Stats *status.Stats
+}
+
+// Node is one router. It is not safe for concurrent use, and the time passed to
+// it never goes back.
+type Node struct {
+	id         wire.NodeID
+	boot       uint32
+	protocolID wire.ProtocolID
+	settings   Settings
+	host       Host
+	random     *rand.Rand
+	stats      *status.Stats
+
+	now          time.Duration
+	started      time.Duration // when the first radio came up
+	protocolWake time.Duration
+	nextSweep    time.Duration
+
+	protocol protocol.Protocol
+	radios   []*radio
+	links    *linkmon.Monitor
+	groups   map[netip.Addr]*group
+	released []*group // whose held packets are to be routed again
+	notices  map[noticeKey]*standingNotice
+	outbox   outbox
+	hello    helloTimer
+
+	flows    *forward.Flows
+	pool     *forward.Pool
+	queue    forward.Queue
+	watch    *forward.Watch
+	receipts *forward.Receipts
+	joiner   *forward.Joiner
+
+	scratch scratch
+}
+
+// scratch is storage that is used again for every packet.
+type scratch struct {
+	in, out wire.Data
+	packet  protocol.Packet
+	silence protocol.Silence
+	hello   wire.Hello
+	frame   []byte
+	body    []byte
+}
+
+// New returns a node with no radios and no groups.
+func New(config Config, host Host) *Node {
+	limits := config.Settings.Limits
+	n := &Node{
+		id:           config.ID,
+		protocolID:   config.Protocol.ID,
+		settings:     config.Settings,
+		host:         host,
+		random:       rand.New(rand.NewPCG(config.Seed, uint64(config.ID))), //nolint:gosec // A run must be repeatable.
+		stats:        config.Stats,
+		started:      protocol.Never,
+		protocolWake: protocol.Never,
+		links:        linkmon.New(config.Settings.Link, limits.Neighbors),
+		groups:       map[netip.Addr]*group{},
+		notices:      map[noticeKey]*standingNotice{},
+		outbox:       outbox{due: protocol.Never},
+		hello:        helloTimer{due: protocol.Never, earliest: protocol.Never},
+		flows:        forward.NewFlows(limits.Flows),
+		pool:         forward.NewPool(limits.QueueBytes),
+	}
+	if n.stats == nil {
+		n.stats = new(status.Stats)
+	}
+	n.boot = n.random.Uint32()
+	n.watch = forward.NewWatch(n.pool)
+	n.receipts = forward.NewReceipts(n.sendAck)
+	n.joiner = forward.NewJoiner(limits.Fragments, func() { n.drop(status.DropFragmentLost) })
+	n.protocol = config.Protocol.Config.New(env{n})
+	return n
+}
+
+// Deadline is when Advance must next be called. Any other call may bring it forward.
+func (n *Node) Deadline() time.Duration {
+	return min(n.queue.Deadline(), n.watch.Deadline(), n.receipts.Deadline(),
+		n.protocolWake, n.outbox.due, n.hello.due, n.nextSweep)
+}
+
+// Advance does everything that is due.
+func (n *Node) Advance(now time.Duration) {
+	n.now = now
+	if n.protocolWake <= now {
+		n.protocolWake = protocol.Never
+		n.protocol.Advance(now)
+	}
+	for entry := n.watch.Pop(now); entry != nil; entry = n.watch.Pop(now) {
+		n.unacknowledged(entry)
+	}
+	n.routeReleased()
+	n.receipts.Advance(now)
+	if min(n.outbox.due, n.hello.due) <= now {
+		n.flushControl()
+	}
+	for entry := n.queue.Pop(now); entry != nil; entry = n.queue.Pop(now) {
+		n.sendEntry(entry)
+	}
+	if n.nextSweep <= now {
+		n.sweep()
+	}
+}
+
+// sweep forgets what has grown old.
+func (n *Node) sweep() {
+	n.nextSweep = n.now + sweepInterval
+	n.links.Expire(n.now)
+	n.flows.Expire(n.now)
+	n.watch.Expire(n.now)
+	n.joiner.Expire(n.now)
+	n.expireGroups()
+	n.expireNotices()
+}
+
+// Observe takes a radio's signal readings.
+func (n *Node) Observe(now time.Duration, radio int, readings []linkmon.Reading) {
+	n.links.Observe(now, radio, readings)
+}
+
+func (n *Node) drop(reason status.Drop) { n.stats.Drops[reason]++ }

@@ -1,0 +1,97 @@
+package node
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	// noticeLifetime is how long trouble must stay away to count as over.
+	noticeLifetime = 30 * time.Second
+	maxNotices     = 32
+)
+
+// NoticeKind is a class of trouble that an operator should hear of.
+type NoticeKind string
+
+// The kinds of notice.
+const (
+	NoticeIDClash       NoticeKind = "id_clash"
+	NoticeOtherProtocol NoticeKind = "other_protocol"
+	NoticeVersion       NoticeKind = "version"
+	NoticeLimit         NoticeKind = "limit"
+)
+
+// Notice is one line that gives a cause and its cure.
+type Notice struct {
+	Kind NoticeKind
+	Text string
+}
+
+type noticeKey struct {
+	kind     NoticeKind
+	node     wire.NodeID
+	protocol wire.ProtocolID
+	limit    string
+}
+
+type standingNotice struct {
+	text string
+	last time.Duration
+}
+
+func (n *Node) pastLimit(name string) {
+	n.drop(status.DropLimit)
+	n.notice(noticeKey{kind: NoticeLimit, limit: name})
+}
+
+func (n *Node) notice(key noticeKey) {
+	standing := n.notices[key]
+	if standing == nil {
+		// Only notices about neighbours can be many.
+		if key.kind == NoticeOtherProtocol && len(n.notices) >= maxNotices {
+			return
+		}
+		standing = &standingNotice{text: n.explain(key)}
+		n.notices[key] = standing
+		n.host.Notify(Notice{Kind: key.kind, Text: standing.text})
+	}
+	standing.last = n.now
+}
+
+func (n *Node) explain(key noticeKey) string {
+	switch key.kind {
+	case NoticeIDClash:
+		return fmt.Sprintf("another node uses the ID %s: give each node its own address or node_id", key.node)
+	case NoticeOtherProtocol:
+		return fmt.Sprintf("neighbour %s runs %s and is ignored: this node runs %s, and a mesh needs one protocol",
+			key.node, protocols.NameOf(key.protocol), protocols.NameOf(n.protocolID))
+	case NoticeVersion:
+		return fmt.Sprintf("frames that are not of wire format %d are ignored: upgrade the older nodes, or move to another ethertype and port",
+			wire.Version)
+	default:
+		return fmt.Sprintf("the limit on %[1]s is reached and further ones are refused: raise limits.%[1]s", key.limit)
+	}
+}
+
+func (n *Node) expireNotices() {
+	maps.DeleteFunc(n.notices, func(_ noticeKey, s *standingNotice) bool { return n.now-s.last >= noticeLifetime })
+}
+
+// Warnings lists the trouble that has not gone away.
+func (n *Node) Warnings(now time.Duration) []string {
+	texts := []string{}
+	for _, standing := range n.notices {
+		if now-standing.last < noticeLifetime {
+			texts = append(texts, standing.text)
+		}
+	}
+	slices.Sort(texts)
+	return texts
+}

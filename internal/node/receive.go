@@ -1,0 +1,211 @@
+package node
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// ownCopiesEnd is how long packets of this node's previous run may still come back.
+const ownCopiesEnd = 30 * time.Second
+
+// Receive handles the payload of an Ethernet frame.
+func (n *Node) Receive(now time.Duration, radio int, from wire.MAC, frame []byte) {
+	n.now = now
+	switch kind, err := wire.Classify(frame); {
+	case err != nil:
+		n.refuse(err)
+	case kind == wire.KindData:
+		n.receiveData(radio, from, frame)
+	case kind == wire.KindControl:
+		n.ReceiveControl(now, radio, netip.Addr{}, frame)
+	default:
+		n.drop(status.DropUnknownMessage)
+	}
+	n.routeReleased()
+}
+
+// refuse counts input that a parser or the protocol turned down.
+func (n *Node) refuse(err error) {
+	switch {
+	case errors.Is(err, wire.ErrVersion):
+		n.drop(status.DropVersion)
+		n.notice(noticeKey{kind: NoticeVersion})
+	case errors.Is(err, protocol.ErrUnknownMessage):
+		n.drop(status.DropUnknownMessage)
+	case errors.Is(err, protocol.ErrLimit):
+		n.pastLimit("groups")
+	default:
+		n.drop(status.DropMalformed)
+	}
+}
+
+// fromSelf reports a frame that bears this node's ID. It is an echo between two
+// of its radios, or a clash.
+func (n *Node) fromSelf(h *wire.Header, from wire.MAC) bool {
+	if h.Sender == n.id && !n.ownsMAC(from) {
+		n.clash()
+	}
+	return h.Sender == n.id
+}
+
+func (n *Node) clash() {
+	n.drop(status.DropIDClash)
+	n.notice(noticeKey{kind: NoticeIDClash, node: n.id})
+}
+
+// obeys reports whether frames from a link are to be acted on.
+func (n *Node) obeys(link *linkmon.Link) bool {
+	switch {
+	case link == nil:
+		n.pastLimit("neighbors")
+	case link.Protocol != n.protocolID:
+		n.drop(status.DropOtherProtocol)
+		n.notice(noticeKey{kind: NoticeOtherProtocol, node: link.Node, protocol: link.Protocol})
+	default:
+		return true
+	}
+	return false
+}
+
+func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
+	count(&n.stats.DataIn, frame)
+	header := &n.scratch.in
+	payload, err := header.Parse(frame)
+	if err != nil {
+		n.refuse(err)
+		return
+	}
+	if n.fromSelf(&header.Header, from) || !n.obeys(n.links.HeardData(n.now, radio, from, &header.Header)) {
+		return
+	}
+	if header.Flags.Has(wire.FlagFragment) {
+		if payload = n.joiner.Add(n.now, radio, header, payload); payload == nil {
+			return
+		}
+	}
+	ip, payload, ok := n.admit(payload)
+	switch {
+	case !ok:
+	case header.Origin != n.id || header.Boot == n.boot:
+		n.receivePacket(header, ip, payload)
+	case n.now-ownCopiesEnd > n.started:
+		n.clash()
+	default:
+		n.drop(status.DropStale)
+	}
+}
+
+// admit checks that a packet may cross the mesh, and counts it if not.
+func (n *Node) admit(packet []byte) (wire.IP, []byte, bool) {
+	ip, packet, err := wire.ParseIP(packet)
+	switch {
+	case err != nil:
+		n.drop(status.DropMalformed)
+	case !ip.Destination.IsMulticast():
+		n.drop(status.DropNotMulticast)
+	case ip.Signalling || !wire.Routable(ip.Destination):
+		n.drop(status.DropLocalGroup)
+	case ip.TTL == 0:
+		n.drop(status.DropTTLZero)
+	default:
+		return ip, packet, true
+	}
+	return ip, nil, false
+}
+
+func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
+	g, flow := n.openFlow(forward.FlowKey{Origin: in.Origin, Boot: in.Boot, Group: ip.Destination})
+	if flow == nil {
+		return
+	}
+	freshness := flow.See(n.now, in.Sequence)
+	if freshness == forward.Stale {
+		n.drop(status.DropStale)
+		return
+	}
+	n.watch.Heard(n.now, flow, in.Sequence, in.Sender)
+
+	packet := &n.scratch.packet
+	*packet = protocol.Packet{
+		Group: g.addr, Origin: in.Origin, Sequence: in.Sequence, From: in.Sender, Hops: int(in.Hops) + 1,
+		First:   freshness == forward.First,
+		Named:   slices.Contains(in.NextHops, n.id),
+		Relayed: flow.Relayed(in.Sequence) || in.Origin == n.id,
+		Flooded: in.Flags.Has(wire.FlagFlood),
+	}
+	delivered := packet.First && g.joined && in.Origin != n.id
+	if packet.First {
+		flow.Source, flow.Hops = ip.Source, packet.Hops
+		g.traffic.Received++
+		n.stats.Packets.Received++
+	} else {
+		g.traffic.Duplicates++
+		n.stats.Packets.Duplicates++
+	}
+
+	decision := n.protocol.Route(n.now, packet)
+	reason, relayed := n.relay(g, flow, in, payload, &decision)
+	if !relayed && packet.Named && in.Flags.Has(wire.FlagAckWanted) && reason.acknowledged() {
+		n.receipts.Owe(flow, in.Sequence, n.now+decision.AckDelay)
+	}
+	if delivered {
+		g.traffic.Delivered++
+		n.stats.Packets.Delivered++
+		n.host.Deliver(payload)
+	}
+	if !relayed && (!delivered || reason.lost()) {
+		n.drop(status.Drop(reason))
+	}
+}
+
+// refusal is why a node did not relay a packet.
+type refusal status.Drop
+
+// lost reports whether the packet should have gone on.
+func (r refusal) lost() bool {
+	return r != refusal(status.DropDuplicate) && r != refusal(status.DropNotOnPath)
+}
+
+// acknowledged reports whether the previous hop is told that the packet came. A
+// dead end stays silent, so that another way is tried.
+func (r refusal) acknowledged() bool {
+	return r != refusal(status.DropNoRoute) && r != refusal(status.DropQueueFull)
+}
+
+// relay carries out a decision on the packet in n.scratch.packet.
+func (n *Node) relay(g *group, flow *forward.Flow, in *wire.Data, payload []byte, decision *protocol.Decision) (refusal, bool) {
+	packet := &n.scratch.packet
+	if packet.Flooded {
+		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter}
+	}
+	switch {
+	case packet.Relayed, !packet.First && decision.Action == protocol.Ignore:
+		return refusal(status.DropDuplicate), false
+	case decision.Action == protocol.Ignore:
+		return refusal(status.DropNotOnPath), false
+	case !sends(decision):
+		return refusal(status.DropNoRoute), false
+	case packet.Hops >= int(in.HopLimit):
+		return refusal(status.DropHopLimit), false
+	}
+	out := n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit)
+	if !n.dispatch(flow, out, payload, in.Sender, decision) {
+		return refusal(status.DropQueueFull), false
+	}
+	g.traffic.Relayed++
+	n.stats.Packets.Relayed++
+	return 0, true
+}
+
+func count(volume *status.Volume, frame []byte) {
+	volume.Frames++
+	volume.Bytes += uint64(len(frame))
+}

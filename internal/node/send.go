@@ -1,0 +1,172 @@
+package node
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// maxHeld keeps one group with no receiver from taking the room of the others,
+// and bounds the burst when a route appears. It holds two of the longest datagrams.
+const maxHeld = 128
+
+// Send takes an IP packet from a local application.
+func (n *Node) Send(now time.Duration, packet []byte) {
+	n.now = now
+	ip, packet, ok := n.admit(packet)
+	if !ok {
+		return
+	}
+	g, flow := n.openFlow(forward.FlowKey{Origin: n.id, Boot: n.boot, Group: ip.Destination})
+	if flow == nil {
+		return
+	}
+	g.sequence++
+	flow.See(now, g.sequence)
+	flow.Source = ip.Source
+	g.traffic.Sent++
+	n.stats.Packets.Sent++
+
+	n.routeHeld(g)
+	if len(g.held) > 0 || !n.originate(flow, g.sequence, packet) {
+		n.hold(g, flow, packet)
+	}
+	n.routeReleased()
+}
+
+// originate routes a local packet, and reports false if it must wait for a route.
+func (n *Node) originate(flow *forward.Flow, sequence uint32, payload []byte) bool {
+	n.scratch.packet = protocol.Packet{Group: flow.Group, Origin: n.id, Sequence: sequence, First: true}
+	decision := n.protocol.Route(n.now, &n.scratch.packet)
+	switch {
+	case decision.Action == protocol.Hold:
+		return false
+	case !sends(&decision):
+		n.drop(status.DropNoRoute)
+	case !n.dispatch(flow, n.outgoing(flow, sequence, 0, uint8(n.settings.Limits.Hops)), payload, 0, &decision):
+		n.drop(status.DropQueueFull)
+	}
+	return true
+}
+
+func (n *Node) hold(g *group, flow *forward.Flow, payload []byte) {
+	var entry *forward.Entry
+	if len(g.held) < maxHeld && n.pool.Spare() {
+		entry = n.pool.Keep(flow, payload)
+	}
+	if entry == nil {
+		n.drop(status.DropNoRoute)
+		return
+	}
+	entry.Header.Sequence = g.sequence
+	g.held = append(g.held, entry)
+}
+
+// routeHeld sends a group's held packets, in order, as far as the protocol lets it.
+func (n *Node) routeHeld(g *group) {
+	done := 0
+	for _, entry := range g.held {
+		if !n.originate(entry.Flow, entry.Header.Sequence, entry.Payload) {
+			break
+		}
+		n.pool.Free(entry)
+		done++
+	}
+	g.held = slices.Delete(g.held, 0, done)
+}
+
+// routeReleased runs after the protocol has returned, since it cannot be re-entered.
+func (n *Node) routeReleased() {
+	for len(n.released) > 0 {
+		g := n.released[0]
+		n.released = slices.Delete(n.released, 0, 1)
+		n.routeHeld(g)
+	}
+}
+
+func sends(decision *protocol.Decision) bool {
+	return decision.Action == protocol.Relay || decision.Action == protocol.Flood
+}
+
+// outgoing starts the header with which this node sends a packet.
+func (n *Node) outgoing(flow *forward.Flow, sequence uint32, hops, hopLimit uint8) *wire.Data {
+	out := &n.scratch.out
+	*out = wire.Data{
+		Header: wire.Header{Protocol: n.protocolID, Sender: n.id},
+		Origin: flow.Origin, Boot: flow.Boot, Sequence: sequence,
+		Hops: hops, HopLimit: hopLimit, NextHops: out.NextHops[:0],
+	}
+	return out
+}
+
+// address writes a decision into a header.
+func address(header *wire.Data, decision *protocol.Decision) {
+	header.Flags = 0
+	if decision.Action == protocol.Flood {
+		header.Flags = wire.FlagFlood
+	}
+	header.NextHops = append(header.NextHops[:0], decision.NextHops[:min(len(decision.NextHops), wire.MaxNextHops)]...)
+}
+
+// dispatch sends a packet at once if nothing needs a copy, and otherwise queues
+// one. It reports false if there is no room.
+func (n *Node) dispatch(flow *forward.Flow, header *wire.Data, payload []byte, from wire.NodeID, decision *protocol.Decision) bool {
+	if !n.pool.Spare() {
+		// Under overload it is better to send unwatched than not at all.
+		decision.AckTimeout = 0
+	}
+	if decision.Jitter == 0 && decision.AckTimeout == 0 && !flow.Queued() {
+		address(header, decision)
+		n.transmit(header, payload)
+	} else {
+		entry := n.pool.Keep(flow, payload)
+		if entry == nil {
+			return false
+		}
+		nextHops := entry.Header.NextHops
+		entry.Header, entry.From = *header, from
+		entry.Header.NextHops = nextHops
+		n.schedule(entry, decision)
+	}
+	flow.MarkRelayed(header.Sequence)
+	return true
+}
+
+func (n *Node) schedule(entry *forward.Entry, decision *protocol.Decision) {
+	address(&entry.Header, decision)
+	entry.AckTimeout = decision.AckTimeout
+	n.watch.Expect(entry)
+	if decision.Jitter == 0 && !entry.Flow.Queued() {
+		n.sendEntry(entry)
+		return
+	}
+	n.queue.Push(entry, n.now+protocol.Jitter(n.random, decision.Jitter))
+}
+
+func (n *Node) sendEntry(entry *forward.Entry) {
+	if len(entry.Waiting()) > 0 {
+		entry.Header.Flags |= wire.FlagAckWanted
+	}
+	n.transmit(&entry.Header, entry.Payload)
+	n.watch.Sent(n.now, entry)
+}
+
+// transmit broadcasts a packet on every radio.
+func (n *Node) transmit(header *wire.Data, payload []byte) {
+	if len(n.radios) == 0 {
+		n.drop(status.DropNoRadio)
+	}
+	for _, r := range n.radios {
+		forward.Split(header, payload, r.MTU, func(piece []byte) {
+			r.dataSequence++
+			header.LinkSequence = r.dataSequence
+			n.scratch.frame = header.Append(n.scratch.frame[:0], piece)
+			count(&n.stats.DataOut, n.scratch.frame)
+			n.host.SendFrame(r.index, wire.BroadcastMAC(), n.scratch.frame)
+		})
+	}
+}

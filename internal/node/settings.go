@@ -1,0 +1,46 @@
+package node
+
+import (
+	"fmt"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
+)
+
+// Settings are the tables of the configuration that apply under every protocol.
+type Settings struct {
+	Link   linkmon.Config `toml:"link"`
+	Limits Limits         `toml:"limits"`
+}
+
+// Limits bound a node's memory. Past one, the excess is refused and counted.
+type Limits struct {
+	// Hops is how many links this node's own packets may cross.
+	Hops int `toml:"hops" range:"1,255"`
+	// Neighbors bounds the links: one for each neighbour on each radio.
+	Neighbors int `toml:"neighbors" range:"1,65536"`
+	// Groups bounds the groups that are joined, routed or carried.
+	Groups int `toml:"groups" range:"1,65536"`
+	// Flows bounds the pairs of a sending node and a group heard in the last minute.
+	Flows int `toml:"flows" range:"1,1048576"`
+	// QueueBytes bounds the packets that wait for jitter, a route or an acknowledgement.
+	QueueBytes int `toml:"queue_bytes" range:"131072,1073741824"`
+	// Fragments bounds the split packets being joined at once.
+	Fragments int `toml:"fragments" range:"1,4096"`
+}
+
+// DefaultSettings has limits well above real use.
+func DefaultSettings() Settings {
+	return Settings{
+		Link:   linkmon.DefaultConfig(),
+		Limits: Limits{Hops: 64, Neighbors: 512, Groups: 2048, Flows: 16384, QueueBytes: 4 << 20, Fragments: 64},
+	}
+}
+
+// Validate checks the rules that span several keys.
+func (s *Settings) Validate() error {
+	if s.Link.NeighborTimeout <= s.Link.HelloInterval {
+		return fmt.Errorf("link.neighbor_timeout (%s) must be longer than link.hello_interval (%s): three times as long is usual",
+			s.Link.NeighborTimeout, s.Link.HelloInterval)
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+// Package protocols is the table of routing protocols.
+package protocols
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/puma"
+	"github.com/mcastd/mcastd/pkg/protocol/smf"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Default is the protocol of a daemon that is told none.
+const Default = "cpuma"
+
+// The IDs are on the air, so none is ever changed or used again.
+var table = []struct {
+	name     string
+	id       wire.ProtocolID
+	defaults func() protocol.Config
+}{
+	{"puma", 2, func() protocol.Config { return puma.DefaultPUMA() }},
+	{"cpuma", 3, func() protocol.Config { return puma.DefaultCPUMA() }},
+	{"smra", 4, func() protocol.Config { return puma.DefaultSMRA() }},
+	{"romant", 5, func() protocol.Config { return puma.DefaultROMANT() }},
+	{"flood", 1, func() protocol.Config { return smf.DefaultFlood() }},
+}
+
+// Choice is a protocol with its settings.
+type Choice struct {
+	Name   string
+	ID     wire.ProtocolID
+	Config protocol.Config
+}
+
+// Names lists the protocols.
+func Names() []string {
+	names := make([]string, len(table))
+	for i, row := range table {
+		names[i] = row.name
+	}
+	return names
+}
+
+// Lookup returns a protocol with a fresh copy of its defaults. It forgives
+// capitals, spaces around the name, and _ for -.
+func Lookup(name string) (Choice, error) {
+	plain := strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "_", "-")
+	for _, row := range table {
+		if row.name == plain {
+			return Choice{Name: row.name, ID: row.id, Config: row.defaults()}, nil
+		}
+	}
+	return Choice{}, fmt.Errorf("unknown protocol %q: choose one of %s", name, strings.Join(Names(), ", "))
+}
+
+// NameOf names the protocol that a neighbour runs.
+func NameOf(id wire.ProtocolID) string {
+	for _, row := range table {
+		if row.id == id {
+			return row.name
+		}
+	}
+	return fmt.Sprintf("unknown-%d", id)
+}

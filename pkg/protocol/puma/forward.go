@@ -1,0 +1,122 @@
+package puma
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+)
+
+const (
+	// maxMisses is how many packets in a row may go unacknowledged by a next hop
+	// that is still heard, as over a link that works one way.
+	maxMisses = 3
+	// maxAttempts bounds the next hops that one packet tries.
+	maxAttempts = 3
+)
+
+// search is a source's attempt to find the mesh at the start of a flow.
+type search struct {
+	holdUntil time.Duration
+	// lastPacket tells a new flow from one that is known to have no receiver.
+	lastPacket time.Duration
+	started    bool
+	holding    bool
+}
+
+func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	g := r.groups.Find(packet.Group)
+	if g == nil && packet.Local() {
+		g, _ = r.groups.Open(packet.Group, r.newGroup)
+	}
+	decision := protocol.Decision{Jitter: r.timers.Jitter, AckDelay: r.timers.AckTimeout / 4}
+	if g != nil {
+		r.variant.heardPacket(now, g, packet)
+	}
+	ours := packet.Local() || packet.Named
+	switch {
+	case packet.Relayed, !ours && (g == nil || !g.relays(now)):
+		return decision
+	case g == nil:
+		decision.Action = protocol.NoRoute
+	case packet.Local() && !g.routable(now):
+		decision.Action = g.searchForMesh(now)
+	case !g.routable(now):
+		decision.Action = protocol.NoRoute
+	default:
+		g.search = search{}
+		g.pass(now, packet, &decision)
+	}
+	return decision
+}
+
+func (g *group) routable(now time.Duration) bool {
+	return g.member || g.parent != 0 || now < g.handoverUntil
+}
+
+// pass fills in a decision to send a packet on. Outside the mesh there is no
+// second path, so the next hop is watched.
+func (g *group) pass(now time.Duration, packet *protocol.Packet, decision *protocol.Decision) {
+	r := g.router
+	decision.Action = protocol.Relay
+	// A node that is only handing over has no duty to find a way to the new mesh.
+	handingOver := !g.member && !packet.Local() && !packet.Named
+	if g.parent == 0 || g.parent == packet.From || handingOver {
+		return
+	}
+	r.nextHop[0] = g.parent
+	decision.NextHops = r.nextHop[:]
+	if !g.member {
+		decision.AckTimeout = r.timers.AckTimeout
+		if !packet.Local() {
+			g.carriedUntil = now + r.timers.AnnounceInterval
+		}
+	}
+}
+
+func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
+	decision := protocol.Decision{Jitter: r.timers.Jitter}
+	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
+	link := r.env.Link(hop.Node)
+	heard := link != nil && link.LastHeard > silence.SentAt
+	if g == nil || hop.Misses == 0 || heard && hop.Misses < maxMisses {
+		return decision
+	}
+	if e := g.find(hop.Node); e != nil && !e.silent {
+		e.silent = true
+		g.chooseParent(now)
+		g.update(now)
+	}
+	if next := g.find(g.parent); next != nil && !next.silent && silence.Attempts < maxAttempts {
+		packet.Named = true
+		g.pass(now, packet, &decision)
+	}
+	return decision
+}
+
+// searchForMesh holds the first packets of a flow for one round.
+func (g *group) searchForMesh(now time.Duration) protocol.Action {
+	s := &g.search
+	if !s.started {
+		*s = search{started: true, holding: true, holdUntil: now + g.router.timers.AnnounceInterval}
+		g.probe()
+		g.router.env.Wake(s.holdUntil)
+	}
+	s.lastPacket = now
+	if s.holding {
+		return protocol.Hold
+	}
+	return protocol.NoRoute
+}
+
+// advanceSearch reports whether a source is still without a mesh.
+func (g *group) advanceSearch(now time.Duration) bool {
+	s, env := &g.search, g.router.env
+	if s.holding && protocol.Due(env, now, s.holdUntil) {
+		s.holding = false
+		env.Release(g.addr)
+	}
+	if s.started && !s.holding && protocol.Due(env, now, s.lastPacket+g.router.timers.CoreTimeout) {
+		*s = search{}
+	}
+	return s.started
+}
