@@ -1,0 +1,151 @@
+package nl80211
+
+import (
+	"errors"
+	"net"
+	"os"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/mdlayher/wifi"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const radio = 3 // the one Wi-Fi interface of a kernel
+
+// kernel stands in for nl80211. The tests in the Wi-Fi guest use the real one.
+type kernel struct {
+	family   int // zero while the module is not loaded
+	stations []*wifi.StationInfo
+	dumpErr  error
+	dials    int
+	sockets  int
+}
+
+func (k *kernel) dial() (client, error) {
+	k.dials++
+	if k.family == 0 {
+		return nil, syscall.ENOENT
+	}
+	k.sockets++
+	return socket{k, k.family}, nil
+}
+
+type socket struct {
+	kernel *kernel
+	family int
+}
+
+func (s socket) StationInfo(ifi *wifi.Interface) ([]*wifi.StationInfo, error) {
+	switch {
+	case s.family != s.kernel.family:
+		return nil, syscall.ENOENT
+	case ifi.Index != radio:
+		return nil, syscall.ENODEV
+	}
+	return s.kernel.stations, s.kernel.dumpErr
+}
+
+func (socket) SetDeadline(time.Time) error { return nil }
+
+func (s socket) Close() error {
+	s.kernel.sockets--
+	return nil
+}
+
+// openOn opens a Source, and checks at the end that Close leaves no socket.
+func openOn(t *testing.T, k *kernel) *Source {
+	t.Helper()
+	source, err := open(k.dial)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := source.Close(); err != nil || k.sockets != 0 {
+			t.Errorf("Close returned %v and left %d sockets", err, k.sockets)
+		}
+	})
+	return source
+}
+
+func wantError(t *testing.T, source *Source, ifindex int, want error) {
+	t.Helper()
+	if _, err := source.Readings(ifindex); !errors.Is(err, want) {
+		t.Fatalf("Readings returned the error %v, want %v", err, want)
+	}
+}
+
+func TestReadingsAreLatestSignalsOfMeasuredStations(t *testing.T) {
+	source := openOn(t, &kernel{family: 1, stations: []*wifi.StationInfo{
+		{HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 1}, Signal: -71, SignalAverage: -50, Inactive: time.Second},
+		{HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 2}},
+		{Signal: -40},
+	}})
+	got, err := source.Readings(radio)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []linkmon.Reading{{MAC: wire.MAC{2, 0, 0, 0, 0, 1}, SignalDBm: -71, Inactive: time.Second}}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("readings (-want +got):\n%s", diff)
+	}
+}
+
+func TestKernelWithoutWiFi(t *testing.T) {
+	if _, err := open(new(kernel).dial); !errors.Is(err, ErrNotWireless) {
+		t.Errorf("open returned %v, want %v", err, ErrNotWireless)
+	}
+}
+
+func TestWiredInterfaceKeepsTheSocket(t *testing.T) {
+	k := &kernel{family: 1}
+	wantError(t, openOn(t, k), radio+1, ErrNotWireless)
+	if k.dials != 1 {
+		t.Errorf("dialled %d times, want once", k.dials)
+	}
+}
+
+func TestDriverWithoutStationList(t *testing.T) {
+	wantError(t, openOn(t, &kernel{family: 1, dumpErr: syscall.EOPNOTSUPP}), radio, ErrNotWireless)
+}
+
+func TestFailureKeepsItsCause(t *testing.T) {
+	wantError(t, openOn(t, &kernel{family: 1, dumpErr: syscall.ENOBUFS}), radio, syscall.ENOBUFS)
+}
+
+func TestModuleReloaded(t *testing.T) {
+	k := &kernel{family: 1}
+	source := openOn(t, k)
+	k.family = 2
+	wantError(t, source, radio, nil)
+	k.family = 0
+	wantError(t, source, radio, ErrNotWireless)
+	k.family = 3
+	wantError(t, source, radio, nil)
+}
+
+func TestClosedSourceStaysClosed(t *testing.T) {
+	source := openOn(t, &kernel{family: 1})
+	if err := source.Close(); err != nil {
+		t.Fatal(err)
+	}
+	wantError(t, source, radio, os.ErrClosed)
+}
+
+// Whether or not this host's kernel has nl80211, loopback is not Wi-Fi.
+func TestLoopbackOnTheRealKernel(t *testing.T) {
+	source, err := Open()
+	if errors.Is(err, ErrNotWireless) {
+		return
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer source.Close()
+	const loopback = 1
+	wantError(t, source, loopback, ErrNotWireless)
+}
