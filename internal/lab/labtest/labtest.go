@@ -1,0 +1,76 @@
+// Package labtest gives tests labs of their own.
+package labtest
+
+import (
+	"os"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/lab"
+)
+
+// Patience is how long a test waits for something that should happen.
+const Patience = 45 * time.Second
+
+// unavailable is why this process can build no lab.
+var unavailable error
+
+// Main is the TestMain of a package that builds labs. The test binary doubles
+// as each of the programs; see lab.RunRole.
+func Main(m *testing.M, programs map[string]func() int) {
+	lab.RunRole(programs)
+	unavailable = lab.Prepare()
+	// A program built with -race otherwise sleeps for a second when it exits.
+	_ = os.Setenv("GORACE", "atexit_sleep_ms=0 "+os.Getenv("GORACE"))
+	os.Exit(m.Run())
+}
+
+// Need skips the test if something that it needs is missing, or fails it under CI=true.
+func Need(t testing.TB, missing error) {
+	t.Helper()
+	if missing == nil {
+		return
+	}
+	if os.Getenv("CI") == "true" {
+		t.Fatal(missing)
+	}
+	t.Skip(missing)
+}
+
+// NeedNamespaces skips a test that cannot have network namespaces; see Need.
+func NeedNamespaces(t testing.TB) {
+	t.Helper()
+	Need(t, unavailable)
+}
+
+// New builds a lab that lasts until the test ends.
+func New(t testing.TB, topology lab.Topology) *lab.Lab {
+	t.Helper()
+	NeedNamespaces(t)
+	l, err := lab.New(topology, lab.Options{})
+	Must(t, err)
+	t.Cleanup(func() {
+		if err := l.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return l
+}
+
+// Must ends the test on an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Eventually polls until a condition holds, and ends the test if it never does.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("waited %s in vain until %s", Patience, what)
+		}
+	}
+}

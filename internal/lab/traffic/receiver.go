@@ -1,0 +1,84 @@
+package traffic
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+)
+
+// Receiver is a member of a group that counts the intact datagrams it gets.
+type Receiver struct {
+	conn *net.UDPConn
+
+	mu     sync.Mutex
+	copies map[label]int
+}
+
+// Join joins a group on the named device, or with "" on the one that the
+// routing table gives.
+func Join(host Host, group netip.AddrPort, device string) (*Receiver, error) {
+	r := &Receiver{copies: map[label]int{}}
+	err := host.Do(func() (err error) {
+		var on *net.Interface
+		if device != "" {
+			if on, err = net.InterfaceByName(device); err != nil {
+				return err
+			}
+		}
+		r.conn, err = net.ListenMulticastUDP(network(group), on, net.UDPAddrFromAddrPort(group))
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("join %s: %w", group.Addr(), err)
+	}
+	_ = r.conn.SetReadBuffer(4 << 20) // the default is enough for all but bursts
+	go r.listen()
+	return r, nil
+}
+
+func (r *Receiver) listen() {
+	buffer := make([]byte, 1<<16)
+	for {
+		n, err := r.conn.Read(buffer)
+		if err != nil {
+			return
+		}
+		if l, intact := readLabel(buffer[:n]); intact {
+			r.mu.Lock()
+			r.copies[l]++
+			r.mu.Unlock()
+		}
+	}
+}
+
+// Close leaves the group. What was received can still be tallied.
+func (r *Receiver) Close() error { return r.conn.Close() }
+
+// Tally is what became of a span at one receiver.
+type Tally struct {
+	Sent       int
+	Delivered  int // datagrams of which a copy came
+	Duplicates int // further copies
+}
+
+// Lost is the number of datagrams that have not come.
+func (t Tally) Lost() int { return t.Sent - t.Delivered }
+
+func (t Tally) String() string {
+	return fmt.Sprintf("%d of %d delivered, %d duplicates", t.Delivered, t.Sent, t.Duplicates)
+}
+
+// Tally counts what has arrived so far.
+func (r *Receiver) Tally(span Span) Tally {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	tally := Tally{Sent: int(span.End - span.First)}
+	for number := span.First; number < span.End; number++ {
+		if copies := r.copies[label{span.sender, number}]; copies > 0 {
+			tally.Delivered++
+			tally.Duplicates += copies - 1
+		}
+	}
+	return tally
+}
