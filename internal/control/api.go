@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // DefaultSocket is where the daemon listens unless told otherwise.
@@ -65,11 +66,12 @@ func (f *failure) Is(target error) bool {
 	return target == ErrNotJoined && f.Code == codeNotJoined
 }
 
-// ParseGroup reads a multicast group's address.
+// ParseGroup reads the address of a group that may cross the mesh.
 func ParseGroup(text string) (netip.Addr, error) {
 	group, err := netip.ParseAddr(strings.TrimSpace(text))
-	if err != nil || !group.IsMulticast() || group.Zone() != "" {
-		return netip.Addr{}, fmt.Errorf("%q is not a multicast group: give an address in 224.0.0.0/4, such as 239.1.2.3", text)
+	if err != nil || group.Zone() != "" {
+		return netip.Addr{}, fmt.Errorf("%q is not a multicast group: give an address alone, such as 239.1.2.3", text)
 	}
-	return group.Unmap(), nil
+	group = group.Unmap()
+	return group, wire.CheckGroup(group)
 }

@@ -3,13 +3,13 @@ package textfile
 import "strings"
 
 // Nearest returns the valid name that name is most likely a misspelling or a
-// part of, and false if none is close. Case, and "-" for "_", count for nothing.
+// part of, and false if none is close.
 func Nearest(name string, valid []string) (string, bool) {
 	const shortestPart = 3
-	name = fold(name)
+	name = Fold(name)
 	nearest, least := "", 0
 	for _, candidate := range valid {
-		folded := fold(candidate)
+		folded := Fold(candidate)
 		edits := distance(name, folded)
 		misspelt := edits <= max(1, len(folded)/3)
 		part := min(len(name), len(folded)) >= shortestPart &&
@@ -21,7 +21,8 @@ func Nearest(name string, valid []string) (string, bool) {
 	return nearest, nearest != ""
 }
 
-func fold(name string) string {
+// Fold gives one spelling to names that differ only in case or in "-" for "_".
+func Fold(name string) string {
 	return strings.ReplaceAll(strings.ToLower(name), "-", "_")
 }
 

@@ -1,0 +1,161 @@
+// Package tomlfile binds TOML files strictly to structs. Every refusal is one
+// line with the file, line, key, cause and cure.
+//
+// A struct arrives holding its defaults, and these fields of it are keys:
+//
+//	Period time.Duration  `toml:"period" range:"10ms,1m"` // inclusive limits
+//	Flows  []Flow         `toml:"flow"`                   // an array of tables
+//	Nodes  map[string]Pos `toml:"node"`                   // names the file chooses
+//	Extra  map[string]any `toml:",inline"`                // names the program chooses
+//	Common                                                // embedded: flattened
+//
+// Each entry of an inline map is a pointer to a struct, and is a table beside
+// the other fields. A table's rules across keys go in a Validate() error method.
+// Elements of arrays are counted from 1, as in flow[2].rate.
+package tomlfile
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
+
+	"github.com/BurntSushi/toml"
+
+	"github.com/mcastd/mcastd/internal/textfile"
+)
+
+// File remembers where a file's keys stood.
+type File struct {
+	path  string
+	lines map[string]int
+}
+
+// Load binds a file of at most limit bytes to the struct that root points to,
+// and then calls Check.
+func Load(path string, limit int64, root any) (*File, error) {
+	text, err := textfile.Read(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	var document map[string]any
+	if _, err := toml.Decode(text, &document); err != nil {
+		return nil, explainSyntax(path, err)
+	}
+	file := &File{path: path, lines: keyLines(text)}
+	if err := (binder{root, file.lines}).bindRoot(document); err != nil {
+		return nil, file.Locate(err)
+	}
+	if err := Check(root); err != nil {
+		return nil, file.Locate(err)
+	}
+	return file, nil
+}
+
+func explainSyntax(path string, err error) error {
+	syntax, ok := errors.AsType[toml.ParseError](err)
+	if !ok {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	cure := `write key = value, with names, addresses and durations in straight "quotes"`
+	if strings.Contains(syntax.Message, "already") {
+		cure = "give it only once"
+	}
+	cause := strings.ReplaceAll(strings.TrimSuffix(syntax.Message, "."), "\n", `\n`)
+	if syntax.LastKey != "" && !strings.Contains(cause, syntax.LastKey) {
+		cause = syntax.LastKey + ": " + cause
+	}
+	return fmt.Errorf("%s:%d: %s: %s", path, syntax.Position.Line, cause, cure)
+}
+
+// Set gives a dotted key a value from a command line, where text needs no
+// quotes and a list no brackets. Call Check after the last Set.
+func Set(root any, key, text string) error {
+	var value any = argument(text)
+	names := strings.Split(key, ".")
+	for i := len(names) - 1; i >= 0; i-- {
+		name, rest, indexed := strings.Cut(names[i], "[")
+		if indexed {
+			number, err := strconv.Atoi(strings.TrimSuffix(rest, "]"))
+			if err != nil {
+				return Refuse(key, "not a key: number an element as in %s[1]", name)
+			}
+			value = element{number, value}
+		}
+		value = map[string]any{name: value}
+	}
+	return binder{root: root}.bindRoot(value)
+}
+
+// Check calls the Validate method of every table and embedded struct in root,
+// innermost first. Root's own is left to the caller, for it may need values
+// from elsewhere, and may itself call Check.
+func Check(root any) error {
+	return checkWithin("", reflect.ValueOf(root).Elem())
+}
+
+func checkWithin(key string, value reflect.Value) error {
+	for _, part := range parts(key, value) {
+		inner := indirect(part.value)
+		if !inner.IsValid() {
+			continue
+		}
+		if err := checkWithin(part.key, inner); err != nil {
+			return err
+		}
+		if err := validate(inner); err != nil {
+			if refusal, ok := errors.AsType[*keyError](err); ok {
+				return &keyError{join(part.key, refusal.key), refusal.cause}
+			}
+			return &keyError{part.key, err}
+		}
+	}
+	return nil
+}
+
+func validate(value reflect.Value) error {
+	if !value.CanInterface() {
+		return nil // an unexported embedded struct, whose method its owner has
+	}
+	if !value.CanAddr() {
+		value = addressableCopy(value)
+	}
+	if table, ok := reflect.TypeAssert[interface{ Validate() error }](value.Addr()); ok {
+		return table.Validate()
+	}
+	return nil
+}
+
+type keyError struct {
+	key   string
+	cause error
+}
+
+func (e *keyError) Unwrap() error { return e.cause }
+
+func (e *keyError) Error() string {
+	if e.key == "" {
+		return e.cause.Error()
+	}
+	return e.key + ": " + e.cause.Error()
+}
+
+// Refuse returns an error that blames one key, so that its line can be given.
+// In a Validate method the key is relative to that table.
+func Refuse(key, format string, args ...any) error {
+	return &keyError{key, fmt.Errorf(format, args...)}
+}
+
+// Locate puts the file before an error, and the line too if it is from Refuse.
+// A key that the file leaves out is blamed on the table around it.
+func (f *File) Locate(err error) error {
+	if refusal, ok := errors.AsType[*keyError](err); ok {
+		for key := refusal.key; key != ""; key = key[:max(0, strings.LastIndexAny(key, ".["))] {
+			if line, ok := f.lines[textfile.Fold(key)]; ok {
+				return fmt.Errorf("%s:%d: %w", f.path, line, err)
+			}
+		}
+	}
+	return fmt.Errorf("%s: %w", f.path, err)
+}
