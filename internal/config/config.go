@@ -1,0 +1,86 @@
+// Package config is mcastd's configuration: its keys, defaults and rules.
+// docs/configuration.md describes it to operators.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/mcastd/mcastd/internal/control"
+	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const maxFileBytes = 1 << 20
+
+// Config is everything that a daemon can be told.
+type Config struct {
+	Interfaces []string    `toml:"interfaces"`
+	Socket     string      `toml:"socket"`
+	NodeID     wire.NodeID `toml:"node_id"` // zero for the first radio's address
+	Log        Log         `toml:"log"`
+	Device     Device      `toml:"device"`
+	Wire       Wire        `toml:"wire"`
+	Routing
+}
+
+// Default returns the configuration of an empty file. It has no interface.
+func Default() Config {
+	return Config{
+		Socket:  control.DefaultSocket,
+		Log:     Log{Level: "info", Format: "console"},
+		Device:  Device{Name: "mcast0"},
+		Wire:    Wire{EtherType: 0x88B5, ControlGroup: netip.AddrFrom4([4]byte{224, 0, 0, 254}), ControlPort: 1021},
+		Routing: DefaultRouting(),
+	}
+}
+
+// Load reads a file over the defaults. The file need name no interface, since
+// flags may: call Validate after applying them.
+func Load(path string) (Config, error) {
+	c := Default()
+	file, err := tomlfile.Load(path, maxFileBytes, &c)
+	if err != nil {
+		return Config{}, err
+	}
+	if err := c.checkOwnKeys(); err != nil {
+		return Config{}, file.Locate(err)
+	}
+	return c, nil
+}
+
+// Validate reports whether a daemon can run with c, and gives names such as
+// the protocol's their usual spelling. It does not look at the host.
+func (c *Config) Validate() error {
+	if err := tomlfile.Check(c); err != nil {
+		return err
+	}
+	if len(c.Interfaces) == 0 {
+		return errors.New(`no mesh interface: name a radio with --interface wlan0, or with interfaces = ["wlan0"] in the configuration file`)
+	}
+	return c.checkOwnKeys()
+}
+
+func (c *Config) checkOwnKeys() error {
+	for i, name := range c.Interfaces {
+		if err := c.checkRadio(name, c.Interfaces[:i]); err != nil {
+			return tomlfile.Refuse(fmt.Sprintf("interfaces[%d]", i+1), "%w", err)
+		}
+	}
+	if err := control.CheckPath(c.Socket); err != nil {
+		return tomlfile.Refuse("socket", "%w", err)
+	}
+	return nil
+}
+
+func (c *Config) checkRadio(name string, earlier []string) error {
+	switch {
+	case slices.Contains(earlier, name):
+		return fmt.Errorf("%q is repeated: name each radio once", name)
+	case name == c.Device.Name:
+		return fmt.Errorf("%q is the device that mcastd creates: name a radio, such as wlan0", name)
+	}
+	return checkInterfaceName(name)
+}
