@@ -1,0 +1,11 @@
+// Command mcastctl steers a running mcastd and checks that multicast arrives.
+package main
+
+import (
+	"os"
+
+	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/ctl"
+)
+
+func main() { os.Exit(cli.Run(ctl.Command())) }
