@@ -54,10 +54,8 @@ func (n *Node) receiveHello(link *linkmon.Link, body []byte) error {
 	if err := hello.Parse(body); err != nil {
 		return err
 	}
-	wasSymmetric := link.Symmetric
 	n.links.HeardHello(link, hello, n.id)
-	// A link that has just become symmetric here may not be known as such there.
-	if hello.Solicit || link.Symmetric && !wasSymmetric && n.now-n.started < time.Second {
+	if hello.Solicit {
 		n.hurryHello()
 	}
 	return nil

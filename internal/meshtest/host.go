@@ -1,0 +1,133 @@
+package meshtest
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/node"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	linkDelay = time.Millisecond
+	// unicastTries is 802.11's, which gives a unicast frame this many chances.
+	unicastTries = 7
+)
+
+type link struct {
+	to  *host
+	dBm float64
+}
+
+// host is one node's machine.
+type host struct {
+	mesh    *Mesh
+	number  int
+	mac     wire.MAC
+	reaches []link
+	joined  []netip.Addr
+	node    *node.Node // nil while stopped
+	alarm   *events.Alarm
+	stats   status.Stats
+	// delivered is every packet that this run of the router has delivered.
+	delivered map[uint32]bool
+}
+
+func newHost(m *Mesh, number int) *host {
+	h := &host{mesh: m, number: number, mac: wire.MAC{2, 0, 0, 0, byte(number >> 8), byte(number)}}
+	h.alarm = events.NewAlarm(&m.queue, func(time.Duration) { h.call((*node.Node).Advance) })
+	return h
+}
+
+// call enters the router, if it runs, and keeps its alarm set.
+func (h *host) call(do func(n *node.Node, now time.Duration)) {
+	if h.node != nil {
+		do(h.node, h.mesh.Now())
+		h.alarm.SetBy(h.node.Deadline())
+	}
+}
+
+func (h *host) start() {
+	m := h.mesh
+	h.delivered = map[uint32]bool{}
+	h.node = node.New(node.Config{ID: ID(h.number), Seed: m.random.Uint64(), Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats}, h)
+	h.call(func(n *node.Node, now time.Duration) { n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500}) })
+	for _, group := range slices.Clone(h.joined) {
+		h.join(group)
+	}
+}
+
+func (h *host) stop() { h.node = nil }
+
+func (h *host) join(group netip.Addr) {
+	if !slices.Contains(h.joined, group) {
+		h.joined = append(h.joined, group)
+	}
+	h.call(func(n *node.Node, now time.Duration) {
+		if err := n.Join(now, group); err != nil {
+			h.mesh.t.Fatalf("node %d: %v", h.number, err)
+		}
+	})
+}
+
+func (h *host) leave(group netip.Addr) {
+	h.joined = slices.DeleteFunc(h.joined, func(g netip.Addr) bool { return g == group })
+	h.call(func(n *node.Node, now time.Duration) { n.Leave(now, group) })
+}
+
+func (h *host) SendFrame(_ int, to wire.MAC, frame []byte) {
+	frame = slices.Clone(frame)
+	h.transmit(to, frame, func(n *node.Node, now time.Duration) { n.Receive(now, 0, h.mac, frame) })
+}
+
+func (h *host) SendControl(_ int, packet []byte) {
+	packet = slices.Clone(packet)
+	h.transmit(wire.BroadcastMAC(), packet, func(n *node.Node, now time.Duration) {
+		n.ReceiveControl(now, 0, ID(h.number).Addr(), packet)
+	})
+}
+
+func (h *host) transmit(to wire.MAC, frame []byte, receive func(*node.Node, time.Duration)) {
+	m := h.mesh
+	m.tally.countFrame(h.number, frame)
+	if m.Tap != nil {
+		m.Tap(h.number, frame)
+	}
+	for _, l := range h.reaches {
+		for range m.copiesFor(to, l.to) {
+			m.After(linkDelay+time.Duration(m.random.Float64()*float64(m.Faults.Reordering)), func() {
+				l.to.call(func(n *node.Node, now time.Duration) {
+					receive(n, now)
+					n.Observe(now, 0, []linkmon.Reading{{MAC: h.mac, SignalDBm: l.dBm}})
+				})
+			})
+		}
+	}
+}
+
+// copiesFor draws how many times a neighbour receives a frame.
+func (m *Mesh) copiesFor(to wire.MAC, neighbor *host) int {
+	tries := 0
+	switch to {
+	case wire.BroadcastMAC():
+		tries = 1
+	case neighbor.mac:
+		tries = unicastTries
+	}
+	for range tries {
+		switch {
+		case m.random.Float64() < m.Faults.Loss:
+		case m.random.Float64() < m.Faults.Duplication:
+			return 2
+		default:
+			return 1
+		}
+	}
+	return 0
+}
+
+func (*host) Notify(node.Notice) {}
