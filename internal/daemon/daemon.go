@@ -1,0 +1,174 @@
+// Package daemon hosts a node on Linux.
+//
+// The event loop's goroutine owns the router: the node, and the descriptors that
+// feed it. Whatever may block (netlink, files, nl80211, control clients) happens
+// on other goroutines, which pass their results to the loop.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/control"
+	"github.com/mcastd/mcastd/internal/eventloop"
+	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/netwatch"
+	"github.com/mcastd/mcastd/internal/rpfilter"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/internal/version"
+)
+
+// The stored files are named after the control socket.
+const (
+	joinsSuffix   = ".joins"
+	filtersSuffix = ".rp_filter"
+)
+
+// run routes until ctx ends, and then withdraws its changes to the host, but for
+// the device itself. A start that fails leaves the host as it was.
+func run(ctx context.Context, cfg *config.Config, log *zap.Logger) (err error) {
+	if err := checkPrivileges(routingNeeds(cfg)...); err != nil {
+		return err
+	}
+	server, err := control.Listen(cfg.Socket)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, server.Close()) }()
+	watcher, err := netwatch.Watch()
+	if err != nil {
+		return err
+	}
+	defer watcher.Close()
+	device, err := tap.Open(cfg.Device.Name)
+	if err != nil {
+		return err
+	}
+	d, err := assemble(cfg, log, watcher, device)
+	if err != nil {
+		return errors.Join(err, device.Close())
+	}
+
+	// The loop outlives the other goroutines, which need it in order to stop.
+	ctx, cancel := context.WithCancel(ctx)
+	var loop errgroup.Group
+	loop.Go(func() error {
+		defer cancel()
+		return d.loop.Run(d.router.endTurn)
+	})
+	err = d.serve(ctx, server)
+	d.loop.Stop()
+	return errors.Join(err, loop.Wait(), d.supervisor.withdraw())
+}
+
+// daemon is the parts of a running mcastd.
+type daemon struct {
+	*gate
+	cfg        *config.Config
+	log        *zap.Logger
+	watcher    *netwatch.Watcher
+	supervisor *supervisor
+	*operatorJoins
+}
+
+func assemble(cfg *config.Config, log *zap.Logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
+	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log))
+	if err != nil {
+		return nil, err
+	}
+	d := &daemon{gate: new(gate), cfg: cfg, log: log, watcher: watcher}
+	if d.operatorJoins, err = loadOperatorJoins(cfg.Socket+joinsSuffix, d.gate, warner(log)); err != nil {
+		return nil, err
+	}
+	if d.loop, err = eventloop.New(); err != nil {
+		return nil, err
+	}
+	d.supervisor = newSupervisor(cfg, log, d.gate, watcher, device, filters)
+	applications := membership.NewLocal(membership.KernelTable, cfg.Device.Name)
+	d.router = newRouter(cfg, log, d.loop, applications, d.supervisor.wake)
+	d.router.setDevice(device)
+	return d, nil
+}
+
+func warner(log *zap.Logger) func(string) { return func(text string) { log.Warn(text) } }
+
+// serve makes the daemon ready, and keeps it so until ctx ends.
+func (d *daemon) serve(ctx context.Context, server *control.Server) error {
+	applications := d.router.applications
+	joined, err := applications.Groups()
+	if err != nil {
+		return err
+	}
+	if err := d.supervisor.start(); err != nil {
+		return err
+	}
+	d.operatorJoins.restore()
+	d.applicationsJoined(joined)
+	if err := server.Serve(d); err != nil {
+		return err
+	}
+	if err := d.supervisor.device.Persist(); err != nil {
+		return err
+	}
+	d.log.Info("ready", zap.String("version", version.String()), zap.String("protocol", d.cfg.Choice().Name),
+		zap.String("device", d.cfg.Device.Name), zap.String("socket", d.cfg.Socket))
+	d.notify(systemd.SdNotifyReady)
+
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return d.watcher.Run(ctx, d.supervisor.wake) })
+	tasks.Go(func() error {
+		d.supervisor.run(ctx)
+		return nil
+	})
+	applications.Follow(ctx, d.applicationsJoined, func(err error) { d.log.Warn(err.Error()) })
+
+	d.notify(systemd.SdNotifyStopping)
+	d.log.Info("stopping")
+	return tasks.Wait()
+}
+
+// applicationsJoined reports whether the node has accepted every join that stands.
+func (d *daemon) applicationsJoined(groups []netip.Addr) (settled bool) {
+	d.do(func(r *router, now time.Duration) { settled = r.joins.set(now, status.ByApplication, groups) })
+	return settled
+}
+
+func (d *daemon) notify(state string) {
+	if _, err := systemd.SdNotify(false, state); err != nil {
+		d.log.Warn("cannot notify systemd", zap.Error(err))
+	}
+}
+
+// removeDevice deletes the device of a daemon that has stopped, and restores the
+// settings that a killed one has left.
+func removeDevice(cfg *config.Config, log *zap.Logger) (err error) {
+	if err := checkPrivileges(netAdmin); err != nil {
+		return err
+	}
+	// Holding the socket keeps a daemon from starting meanwhile.
+	server, err := control.Listen(cfg.Socket)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, server.Close()) }()
+	removed, err := tap.Remove(cfg.Device.Name)
+	if err != nil {
+		return err
+	}
+	if removed {
+		log.Info("device removed", zap.String("device", cfg.Device.Name))
+	}
+	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log))
+	if err != nil {
+		return err
+	}
+	return filters.Restore()
+}

@@ -1,0 +1,59 @@
+package daemon
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/internal/version"
+)
+
+// Status is part of control.Backend.
+func (d *daemon) Status(ctx context.Context) (status.Status, error) {
+	report, err := ask(ctx, d.gate, (*router).status)
+	host := d.supervisor.published.Load()
+	report.Interfaces = host.interfaces
+	report.Warnings = append(report.Warnings, host.warnings...)
+	report.State = status.Waiting
+	if slices.ContainsFunc(host.interfaces, func(i status.Interface) bool { return i.State == status.Running }) {
+		report.State = status.Running
+	}
+	return report, err
+}
+
+func (r *router) status(now time.Duration) status.Status {
+	groups := r.node.Groups(now)
+	for i := range groups {
+		groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
+	}
+	return status.Status{
+		Version:   version.String(),
+		Node:      r.node.ID(),
+		Protocol:  r.cfg.Choice().Name,
+		Device:    r.cfg.Device.Name,
+		UptimeS:   now.Truncate(time.Millisecond).Seconds(),
+		Neighbors: r.node.Neighbors(now),
+		Groups:    groups,
+		Warnings:  append(r.node.Warnings(now), r.joins.warnings()...),
+	}
+}
+
+// Stats is part of control.Backend.
+func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
+	device, err := ask(ctx, d.gate, func(r *router, _ time.Duration) *tap.Device { return r.device })
+	if err != nil {
+		return status.Stats{}, err
+	}
+	overruns := device.TakeOverruns()
+	return ask(ctx, d.gate, func(r *router, _ time.Duration) status.Stats {
+		r.stats.Drops[status.DropReceiveOverrun] += overruns
+		for _, p := range r.ports {
+			if p != nil {
+				p.CountOverruns()
+			}
+		}
+		return r.stats
+	})
+}

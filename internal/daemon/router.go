@@ -1,0 +1,146 @@
+package daemon
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/eventloop"
+	"github.com/mcastd/mcastd/internal/membership"
+	"github.com/mcastd/mcastd/internal/node"
+	"github.com/mcastd/mcastd/internal/radio"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// router joins the node to the device and the radios. It belongs to the loop.
+type router struct {
+	cfg          *config.Config
+	log          *zap.Logger
+	loop         *eventloop.Loop
+	applications *membership.Local
+	troubled     func() // asks for a look at the interfaces
+
+	node   *node.Node
+	stats  status.Stats
+	joins  joins
+	device *tap.Device
+	ports  []*port // by place in the configured list; nil while that radio waits
+}
+
+// port is a radio in use.
+type port struct {
+	*radio.Radio
+	description node.Radio
+	// failed says that a socket has reported an error, and may never work again.
+	failed bool
+}
+
+func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
+	r := &router{
+		cfg: cfg, log: log, loop: loop, applications: applications, troubled: troubled,
+		joins: newJoins(log),
+		ports: make([]*port, len(cfg.Interfaces)),
+	}
+	r.startNode(0, cfg.NodeID)
+	return r
+}
+
+// startNode replaces the node. One with no ID yet only keeps the joins.
+func (r *router) startNode(now time.Duration, id wire.NodeID) {
+	r.node = node.New(node.Config{
+		ID: id, Seed: rand.Uint64(), Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Stats: &r.stats,
+	}, r)
+	for index, p := range r.ports {
+		if p != nil {
+			r.node.SetRadio(now, index, p.description)
+		}
+	}
+	r.joins.moveTo(now, r.node)
+}
+
+func (r *router) setDevice(device *tap.Device) {
+	if r.device != nil {
+		r.loop.Unwatch(r.device.FD())
+	}
+	r.device = device
+	r.loop.Watch(device.FD(), r.readDevice)
+}
+
+func (r *router) readDevice(now time.Duration) {
+	others, err := r.device.Read(func(packet []byte) {
+		if !r.applications.Intercept(packet) {
+			r.node.Send(now, packet)
+		}
+	})
+	r.stats.Drops[status.DropNotMulticast] += others
+	if err != nil {
+		r.loop.Unwatch(r.device.FD())
+		r.troubled()
+	}
+}
+
+func (r *router) attach(now time.Duration, index int, p *port) {
+	r.ports[index] = p
+	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
+		r.check(p, p.ReadControl(func(from netip.Addr, packet []byte) { r.node.ReceiveControl(now, index, from, packet) }))
+	})
+	r.loop.Watch(p.DataFD(), func(now time.Duration) {
+		r.check(p, p.ReadFrames(func(from wire.MAC, frame []byte) { r.node.Receive(now, index, from, frame) }))
+	})
+	r.node.SetRadio(now, index, p.description)
+}
+
+func (r *router) check(p *port, err error) {
+	if err != nil {
+		p.failed = true
+		r.troubled()
+	}
+}
+
+func (r *router) detach(now time.Duration, index int) {
+	p := r.ports[index]
+	r.node.RemoveRadio(now, index)
+	r.loop.Unwatch(p.ControlFD())
+	r.loop.Unwatch(p.DataFD())
+	p.Flush()
+	p.CountOverruns()
+	r.ports[index] = nil
+}
+
+// endTurn does what is due, and sends all that the turn has produced.
+func (r *router) endTurn(now time.Duration) time.Duration {
+	if r.node.Deadline() <= now {
+		r.node.Advance(now)
+	}
+	for _, p := range r.ports {
+		if p != nil {
+			p.Flush()
+		}
+	}
+	return r.node.Deadline()
+}
+
+// SendFrame is part of node.Host.
+func (r *router) SendFrame(index int, to wire.MAC, frame []byte) {
+	r.ports[index].QueueFrame(to, frame)
+}
+
+// SendControl is part of node.Host.
+func (r *router) SendControl(index int, packet []byte) { r.ports[index].QueueControl(packet) }
+
+// Deliver is part of node.Host.
+func (r *router) Deliver(packet []byte) {
+	if !r.device.Write(packet) {
+		r.stats.Drops[status.DropDeliverFailed]++
+	}
+}
+
+// Notify is part of node.Host.
+func (r *router) Notify(notice node.Notice) {
+	r.log.Warn(notice.Text, zap.String("kind", string(notice.Kind)))
+}

@@ -1,0 +1,94 @@
+package netwatch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/mdlayher/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// multicastBits is the prefix length of 224.0.0.0/4.
+const multicastBits = 4
+
+// Watcher hears of changes to interfaces, their IPv4 addresses and settings,
+// and the multicast route.
+type Watcher struct {
+	conn *netlink.Conn
+
+	mu     sync.Mutex
+	gained Gained
+}
+
+// Gained says which interfaces were given an address, new or renewed.
+type Gained struct {
+	indexes map[int]bool
+	unknown bool // messages were lost
+}
+
+// Has reports whether the interface with this index may be among them.
+func (g Gained) Has(index int) bool { return g.unknown || g.indexes[index] }
+
+// Watch subscribes. No change after it is missed, whenever Run starts.
+func Watch() (*Watcher, error) {
+	const netconf = 1 << (unix.RTNLGRP_IPV4_NETCONF - 1)
+	conn, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{
+		Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | netconf,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot watch the interfaces: %w", err)
+	}
+	return &Watcher{conn: conn, gained: Gained{indexes: map[int]bool{}}}, nil
+}
+
+// Close ends the subscription.
+func (w *Watcher) Close() error { return w.conn.Close() }
+
+// Run calls changed after each change, until ctx ends.
+func (w *Watcher) Run(ctx context.Context, changed func()) error {
+	defer context.AfterFunc(ctx, func() { _ = w.Close() })()
+	for {
+		messages, err := w.conn.Receive()
+		lost := errors.Is(err, unix.ENOBUFS)
+		if ctx.Err() != nil {
+			return nil
+		} else if err != nil && !lost {
+			return fmt.Errorf("cannot watch the interfaces: %w", err)
+		}
+		if w.note(messages, lost) {
+			changed()
+		}
+	}
+}
+
+// note reports whether the messages matter. A routing daemon's churn does not.
+func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.gained.unknown = w.gained.unknown || lost
+	matters := lost
+	for _, m := range messages {
+		switch m.Header.Type {
+		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
+			matters = matters || nl.DeserializeRtMsg(m.Data).Dst_len == multicastBits
+		case unix.RTM_NEWADDR:
+			w.gained.indexes[int(nl.DeserializeIfAddrmsg(m.Data).Index)] = true
+			matters = true
+		default:
+			matters = true
+		}
+	}
+	return matters
+}
+
+// TakeGained returns the interfaces that gained an address since the last call.
+func (w *Watcher) TakeGained() Gained {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	gained := w.gained
+	w.gained = Gained{indexes: map[int]bool{}}
+	return gained
+}

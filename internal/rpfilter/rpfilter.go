@@ -1,0 +1,127 @@
+// Package rpfilter relaxes the reverse-path filter of single interfaces, and
+// puts it back, even after a crash and a restart. It never changes conf/all,
+// which would weaken every interface of the host.
+package rpfilter
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mcastd/mcastd/internal/statefile"
+)
+
+// Mode is a value of the rp_filter sysctl. The kernel applies the larger of an
+// interface's own and that of conf/all.
+type Mode int
+
+// The modes.
+const (
+	Off    Mode = 0
+	Strict Mode = 1 // the route to the source must lead out of the same interface
+	Loose  Mode = 2 // any route to the source will do
+)
+
+// change is a stored record. The index tells an interface from its successor.
+type change struct {
+	Interface string `json:"interface"`
+	Index     int    `json:"index"`
+	Original  Mode   `json:"original"`
+	Applied   Mode   `json:"applied"`
+}
+
+// inForce reports whether the interface still has the value that it was given.
+func (c change) inForce() bool {
+	link, err := net.InterfaceByName(c.Interface)
+	if err != nil || link.Index != c.Index {
+		return false
+	}
+	mode, err := read(c.Interface)
+	return err == nil && mode == c.Applied
+}
+
+// Keeper makes changes and remembers how to undo them.
+type Keeper struct {
+	file    statefile.File[change]
+	changes []change
+}
+
+// Load returns a keeper that also answers for the changes recorded at path.
+func Load(path string, warn func(string)) (*Keeper, error) {
+	file := statefile.File[change](path)
+	changes, err := file.Load(warn)
+	return &Keeper{file: file, changes: changes}, err
+}
+
+// HostWide returns the mode of conf/all.
+func HostWide() (Mode, error) { return read("all") }
+
+// Relax makes an interface's filter no stricter than goal, Loose or Off. Where
+// conf/all forbids Off, it settles for Loose.
+func (k *Keeper) Relax(name string, index int, goal Mode) error {
+	all, err := HostWide()
+	if err != nil {
+		return err
+	}
+	own, err := read(name)
+	if err != nil {
+		return err
+	}
+	if all != Off {
+		goal = Loose
+	}
+	if effective := max(all, own); effective == Off || effective == goal {
+		return nil
+	}
+	record := change{Interface: name, Index: index, Original: own, Applied: goal}
+	if i := slices.IndexFunc(k.changes, func(c change) bool { return c.Interface == name }); i >= 0 {
+		if k.changes[i].inForce() {
+			record.Original = k.changes[i].Original
+		}
+		k.changes[i] = record
+	} else {
+		k.changes = append(k.changes, record)
+	}
+	// The record comes first, so that no crash can leave a change without one.
+	if err := k.file.Save(k.changes); err != nil {
+		return err
+	}
+	return write(name, goal)
+}
+
+// Restore undoes each change, unless somebody has set another value since.
+func (k *Keeper) Restore() error {
+	var failures error
+	k.changes = slices.DeleteFunc(k.changes, func(c change) bool {
+		if !c.inForce() {
+			return true
+		}
+		err := write(c.Interface, c.Original)
+		failures = errors.Join(failures, err)
+		return err == nil
+	})
+	return errors.Join(failures, k.file.Save(k.changes))
+}
+
+func sysctl(name string) string { return filepath.Join("/proc/sys/net/ipv4/conf", name, "rp_filter") }
+
+func read(name string) (Mode, error) {
+	text, err := os.ReadFile(sysctl(name))
+	if err != nil {
+		return Off, fmt.Errorf("cannot read the reverse-path filter: %w", err)
+	}
+	value, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	return Mode(value), err
+}
+
+func write(name string, mode Mode) error {
+	if err := os.WriteFile(sysctl(name), []byte(strconv.Itoa(int(mode))), 0); err != nil {
+		return fmt.Errorf("cannot set the reverse-path filter: %w; set it to %d by other means", err, mode)
+	}
+	return nil
+}
