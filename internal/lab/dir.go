@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -44,6 +45,16 @@ func NamedDir(name string) (string, error) {
 		return "", fmt.Errorf("%s is not a private directory of yours: remove it, or give another --name", path)
 	}
 	return path, nil
+}
+
+// AwaitEnd returns when the lab that has this directory is gone.
+func AwaitEnd(dir string) error {
+	for deadline := time.Now().Add(stopTimeout); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if _, err := os.Lstat(dir); errors.Is(err, os.ErrNotExist) {
+			return nil
+		}
+	}
+	return fmt.Errorf("the lab in %s has not ended after %s: press Ctrl-C in its terminal", dir, stopTimeout)
 }
 
 func makeDir(name string) (string, error) {
@@ -115,7 +126,7 @@ func (d *workDir) linkPrograms(mcastd string) error {
 	if err := os.Mkdir(d.programs(), 0o700); err != nil {
 		return err
 	}
-	for name, target := range map[string]string{"mcastd": daemon, "mcastctl": self, "mcastlab": self} {
+	for name, target := range map[string]string{"mcastd": daemon, "mcastctl": self} {
 		if err := os.Symlink(target, filepath.Join(d.programs(), name)); err != nil {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 )
 
@@ -81,4 +82,9 @@ func (r *Receiver) Tally(span Span) Tally {
 		}
 	}
 	return tally
+}
+
+// Complete reports whether every receiver has all of a span.
+func Complete(span Span, receivers ...*Receiver) bool {
+	return !slices.ContainsFunc(receivers, func(r *Receiver) bool { return r.Tally(span).Lost() > 0 })
 }

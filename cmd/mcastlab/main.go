@@ -1,0 +1,10 @@
+// Mcastlab tries mcastd on a mesh of network namespaces.
+package main
+
+import (
+	"os"
+
+	"github.com/mcastd/mcastd/internal/lab/command"
+)
+
+func main() { os.Exit(command.Main()) }

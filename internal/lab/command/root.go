@@ -1,0 +1,69 @@
+// Package command is mcastlab's command line.
+package command
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/ctl"
+	"github.com/mcastd/mcastd/internal/daemon"
+	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/lab/demo"
+	"github.com/mcastd/mcastd/internal/protocols"
+)
+
+// Programs are those that mcastlab carries within it, so that it needs no other
+// binary; see lab.RunRole.
+func Programs() map[string]func() int {
+	return map[string]func() int{
+		"mcastd":   func() int { return cli.Run(daemon.Command()) },
+		"mcastctl": func() int { return cli.Run(ctl.Command()) },
+	}
+}
+
+// Main runs mcastlab and returns its exit code.
+func Main() int {
+	lab.RunRole(Programs())
+	root := &cobra.Command{Use: "mcastlab", Short: "Try mcastd on a mesh of network namespaces"}
+	root.AddCommand(demoCommand(), labCommand())
+	return cli.Run(root)
+}
+
+func demoCommand() *cobra.Command {
+	var protocol string
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Stream across a mesh, break a link, and compare the cost with flooding",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			choice, err := protocols.Lookup(protocol)
+			if err != nil {
+				return cli.Usagef("%w", err)
+			}
+			if err := prepareHost(); err != nil {
+				return err
+			}
+			err = demo.Run(cmd.Context(), cmd.OutOrStdout(), choice.Name)
+			if cmd.Context().Err() != nil {
+				return errors.New("interrupted")
+			}
+			return err
+		},
+	}
+	protocolFlag(cmd, &protocol, protocols.Default)
+	return cmd
+}
+
+func protocolFlag(cmd *cobra.Command, protocol *string, usual string) {
+	cmd.Flags().StringVar(protocol, "protocol", usual, "the daemons' routing protocol, by `NAME`")
+	_ = cmd.RegisterFlagCompletionFunc("protocol", cobra.FixedCompletions(protocols.Names(), cobra.ShellCompDirectiveNoFileComp))
+}
+
+func prepareHost() error {
+	if err := lab.Prepare(); err != nil {
+		return err
+	}
+	return lab.CheckTUN()
+}
