@@ -23,7 +23,7 @@ const (
 )
 
 // ExitCode is an error that ends the program with that code and prints nothing.
-type ExitCode int
+type ExitCode int //nolint:errname // it reads as what a caller returns: cli.ExitCode(3)
 
 func (c ExitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }
 
@@ -45,7 +45,7 @@ func Run(root *cobra.Command) int {
 	root.Version = version.String()
 	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
+	root.SetFlagErrorFunc(explainFlag)
 	root.InitDefaultCompletionCmd()
 	checkArguments(root)
 

@@ -18,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -73,9 +74,8 @@ func explainSyntax(path string, err error) error {
 // quotes and a list no brackets. Call Check after the last Set.
 func Set(root any, key, text string) error {
 	var value any = argument(text)
-	names := strings.Split(key, ".")
-	for i := len(names) - 1; i >= 0; i-- {
-		name, rest, indexed := strings.Cut(names[i], "[")
+	for _, step := range slices.Backward(strings.Split(key, ".")) {
+		name, rest, indexed := strings.Cut(step, "[")
 		if indexed {
 			number, err := strconv.Atoi(strings.TrimSuffix(rest, "]"))
 			if err != nil {
@@ -147,15 +147,28 @@ func Refuse(key, format string, args ...any) error {
 	return &keyError{key, fmt.Errorf(format, args...)}
 }
 
-// Locate puts the file before an error, and the line too if it is from Refuse.
-// A key that the file leaves out is blamed on the table around it.
+// Locate puts the file before an error, and the line too if the error is from
+// Refuse or Check.
 func (f *File) Locate(err error) error {
 	if refusal, ok := errors.AsType[*keyError](err); ok {
-		for key := refusal.key; key != ""; key = key[:max(0, strings.LastIndexAny(key, ".["))] {
+		for _, key := range refusal.suspects() {
 			if line, ok := f.lines[textfile.Fold(key)]; ok {
 				return fmt.Errorf("%s:%d: %w", f.path, line, err)
 			}
 		}
 	}
 	return fmt.Errorf("%s: %w", f.path, err)
+}
+
+// suspects lists where the mistake may be, likeliest first: any key of the
+// blamed table that the cause mentions, the blamed key, and the tables around it.
+func (e *keyError) suspects() []string {
+	var keys []string
+	for word := range strings.FieldsSeq(e.cause.Error()) {
+		keys = append(keys, join(e.key, word))
+	}
+	for key := e.key; key != ""; key = key[:max(0, strings.LastIndexAny(key, ".["))] {
+		keys = append(keys, key)
+	}
+	return keys
 }
