@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
@@ -62,7 +61,7 @@ func (o *options) run(cmd *cobra.Command) error {
 	if o.checkConfig && o.removeDevice {
 		return cli.Usagef("--check-config and --remove-device exclude each other: give one")
 	}
-	cfg, err := o.configuration(cmd.Flags())
+	cfg, err := o.configuration(cmd.Flags().Changed)
 	if err != nil {
 		return err
 	}
@@ -80,23 +79,23 @@ func (o *options) run(cmd *cobra.Command) error {
 	return run(cmd.Context(), &cfg, log)
 }
 
-func (o *options) configuration(flags *pflag.FlagSet) (cfg config.Config, err error) {
+func (o *options) configuration(given func(flag string) bool) (cfg config.Config, err error) {
 	cfg = config.Default()
-	if flags.Changed("config") {
+	if given("config") {
 		if cfg, err = config.Load(o.file); err != nil {
 			return cfg, err
 		}
 	}
-	if flags.Changed("interface") {
+	if given("interface") {
 		cfg.Interfaces = o.interfaces
 	}
-	if flags.Changed("protocol") {
+	if given("protocol") {
 		cfg.Protocol = o.protocol
 	}
-	if flags.Changed("socket") {
+	if given("socket") {
 		cfg.Socket = o.socket
 	}
-	if flags.Changed("log-level") {
+	if given("log-level") {
 		cfg.Log.Level = o.logLevel
 	}
 	if o.removeDevice { // It needs no radio.

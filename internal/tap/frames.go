@@ -42,7 +42,7 @@ func (d *Device) Read(handle func(packet []byte)) (others uint64, err error) {
 // Write gives an IPv4 multicast packet to applications, and reports whether the
 // kernel took it.
 func (d *Device) Write(packet []byte) bool {
-	if len(packet) < ipv4.HeaderLen || len(packet) > maxFrame-ethernetHeader {
+	if len(packet) < ipv4.HeaderLen || len(packet) > maxFrame-ethernetHeader || packet[0]>>4 != ipv4.Version {
 		return false
 	}
 	_, errno := d.transfer(unix.SYS_WRITE, appendFrame(d.out[:0], packet))
