@@ -1,45 +1,54 @@
 package ctl
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/status"
 )
 
-func (o *options) statusCommand() *cobra.Command {
+// report makes a command that takes no argument and shows one answer of the daemon.
+func report[T any](o *options, use, short string,
+	ask func(*control.Client, context.Context) (T, error), show func(T) (result any, text string),
+) *cobra.Command {
 	return &cobra.Command{
-		Use:               "status",
-		Short:             "Show the daemon's state, its radios and any warnings",
+		Use:               use,
+		Short:             short,
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			state, err := o.client().Status(cmd.Context())
+			answer, err := ask(o.client(), cmd.Context())
 			if err != nil {
 				return err
 			}
-			return o.print(cmd, state, statusText(state))
+			result, text := show(answer)
+			return o.print(cmd, result, text)
 		},
 	}
 }
 
+func (o *options) statusCommand() *cobra.Command {
+	return report(o, "status", "Show the daemon's state, its radios and any warnings", (*control.Client).Status,
+		func(s status.Status) (any, string) { return s, statusText(s) })
+}
+
 func (o *options) neighborsCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:               "neighbors",
-		Aliases:           []string{"neighbours"},
-		Short:             "List the nodes in radio range, with signal and loss",
-		Args:              noArguments,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			state, err := o.client().Status(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return o.print(cmd, state.Neighbors, neighborsText(state.Neighbors))
-		},
-	}
+	command := report(o, "neighbors", "List the nodes in radio range, with signal and loss", (*control.Client).Status,
+		func(s status.Status) (any, string) { return s.Neighbors, neighborsText(s.Neighbors) })
+	command.Aliases = []string{"neighbours"}
+	return command
+}
+
+func (o *options) statsCommand() *cobra.Command {
+	var all bool
+	command := report(o, "stats", "Count packets, frames and drops since the daemon started", (*control.Client).Stats,
+		func(s status.Stats) (any, string) { return s, statsText(s, all) })
+	command.Flags().BoolVar(&all, "all", false, "list the reasons with no drops too")
+	return command
 }
 
 func (o *options) groupsCommand() *cobra.Command {
@@ -62,25 +71,6 @@ func (o *options) groupsCommand() *cobra.Command {
 			return o.print(cmd, groups, groupsText(groups))
 		},
 	}
-}
-
-func (o *options) statsCommand() *cobra.Command {
-	var all bool
-	command := &cobra.Command{
-		Use:               "stats",
-		Short:             "Count packets, frames and drops since the daemon started",
-		Args:              noArguments,
-		ValidArgsFunction: cobra.NoFileCompletions,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			stats, err := o.client().Stats(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return o.print(cmd, stats, statsText(stats, all))
-		},
-	}
-	command.Flags().BoolVar(&all, "all", false, "list the reasons with no drops too")
-	return command
 }
 
 func noArguments(cmd *cobra.Command, args []string) error {

@@ -16,8 +16,9 @@ import (
 )
 
 // Read returns the text of a file of at most limit bytes, as UTF-8 with "\n"
-// line ends. The file may be UTF-8 or UTF-16, with or without a byte-order
-// mark. Errors begin with the path.
+// line ends, and plain spaces for the no-break ones that come with pasted text.
+// The file may be UTF-8 or UTF-16, with or without a byte-order mark. Errors
+// begin with the path.
 func Read(path string, limit int64) (string, error) {
 	data, err := readAtMost(path, limit+1)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
@@ -32,7 +33,7 @@ func Read(path string, limit int64) (string, error) {
 		return "", fmt.Errorf("%s: %w: save it as UTF-8", path, err)
 	}
 	text := strings.TrimPrefix(string(data), "\ufeff")
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ").Replace(text)
 	for i, line := range strings.Split(text, "\n") {
 		if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
 			return "", fmt.Errorf("%s:%d: not UTF-8 or UTF-16 text: save the file as UTF-8", path, i+1)

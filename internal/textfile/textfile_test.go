@@ -33,6 +33,12 @@ func TestReadGivesTheSameTextHoweverSaved(t *testing.T) {
 	}
 }
 
+func TestReadMakesNoBreakSpacesPlain(t *testing.T) {
+	if got, err := read(t, "a\u00a0b"); got != "a b" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestReadRefuses(t *testing.T) {
 	for content, want := range map[string]string{
 		"a\ncaf\xe9":            "f:2: not UTF-8",

@@ -86,7 +86,7 @@ var spacedUnit = regexp.MustCompile(`(\d) +(\pL)`)
 func setInteger(to field, given any) error {
 	number, ok := given.(int64)
 	if !ok {
-		return fmt.Errorf("%s is not a whole number: write one without quotes or a fraction", describe(given))
+		return fmt.Errorf("%s is not a plain whole number: write digits without quotes, a fraction or a unit", describe(given))
 	}
 	parse := func(text string) (int64, error) { return strconv.ParseInt(text, 0, 64) }
 	for _, limits := range []string{to.limits, typeLimits(to.value)} {
@@ -113,7 +113,7 @@ func setFloat(to field, given any) error {
 	}
 	number, ok := given.(float64)
 	if !ok || math.IsNaN(number) || math.IsInf(number, 0) {
-		return fmt.Errorf("%s is not a number: write one such as 0.5, without quotes", describe(given))
+		return fmt.Errorf("%s is not a plain number: write digits without quotes or a unit", describe(given))
 	}
 	parse := func(text string) (float64, error) { return strconv.ParseFloat(text, 64) }
 	if err := checkRange(number, to.limits, parse); err != nil {

@@ -126,12 +126,12 @@ func TestLoadRefusesWithLineCauseAndCure(t *testing.T) {
 		"name = 'a'\nname = 'b'":       ":2: Key 'name' has already been defined: give it only once",
 		"name = 1979-05-27 07:32:00":   ":1: name: a date or time is not text",
 		"quiet = 'yes'":                `:1: quiet: "yes" is neither true nor false`,
-		"seed = 2.0":                   ":1: seed: 2.0 is not a whole number",
+		"seed = 2.0":                   ":1: seed: 2.0 is not a plain whole number",
 		"site = 1":                     ":1: site: 1 is not a table: write [site]",
 		"site.'a b'.size = 256":        `:1: site."a b".size: 256 is out of range: choose from 0 to 255`,
 		"[flow]":                       ":1: flow: a table is not a list: write [[flow]]",
 		"[[flow]]\nnodes = 1":          ":2: flow[1].nodes: 1 is not a list: write it in brackets, as [1]",
-		"[[flow]]\nrate = nan":         ":2: flow[1].rate: NaN is not a number",
+		"[[flow]]\nrate = nan":         ":2: flow[1].rate: NaN is not a plain number",
 		"[[flow]]\ngroup = 'all'":      `:2: flow[1].group: "all" is not an IP address`,
 
 		"[[flow]]\nrate = 1\n[[flow]]\n[[flow]]\nrate = 1":                                    ":3: flow[2]: no rate: give one",
@@ -171,7 +171,7 @@ func TestSetAndCheckRefuse(t *testing.T) {
 		"lf-odmrp.timeout=0s": "lf-odmrp.timeout: shorter than period",
 		"flow[1].rate=1":      "flow[1]: no such element: there are 0",
 		"flow[x].rate=1":      "flow[x].rate: not a key",
-		"seed=many":           `seed: "many" is not a whole number`,
+		"seed=many":           `seed: "many" is not a plain whole number`,
 	} {
 		root := defaults()
 		key, text, _ := strings.Cut(setting, "=")
