@@ -181,6 +181,7 @@ func TestWrongLinksAreRefused(t *testing.T) {
 	}
 }
 
+// With MCASTLAB_REQUIRE_NETEM=1, the lab's own means of loss and delay will not do.
 func TestLossAndDelay(t *testing.T) {
 	t.Parallel()
 	l := labtest.New(t, lab.Line(3))

@@ -107,31 +107,30 @@ func (d *demo) closeSockets() {
 
 func (d *demo) showRelays(m measurement, broken *link) {
 	d.say("%s", picture{senders: m.senders, broken: broken}.draw())
-	d.say("   Relays: %s. Packets at the receivers: %s.\n", list(m.relays()), m.tally)
+	d.say("   Relays: %s. At the receivers: %s.\n", list(m.relays()), m.tally)
 }
 
 func (d *demo) breakLink(ctx context.Context, broken link) error {
 	d.say("3. The link from %d to %d carries the stream. It breaks.\n", broken.from, broken.to)
+	events := timeline{start: time.Now()}
 	stop := d.sender.Background(ctx, size, pace)
-	first := d.sender.Next()
 	err := sleep(ctx, time.Second)
-	cutAt := d.sender.Next()
+	events.cut = time.Now()
 	if err == nil {
 		err = d.lab.Link(broken.from, broken.to).Cut()
 	}
 	if err == nil {
 		err = d.awaitFlow(ctx)
 	}
-	span := stop()
+	events.span, events.end = stop(), time.Now()
 	if err != nil {
 		return err
 	}
-	span.First = first
 	repaired, err := d.measure(ctx, window/2)
 	if err != nil {
 		return err
 	}
-	d.showTimeline(span, cutAt)
+	d.say("%s", events.draw(d.receivers))
 	d.showRelays(repaired, &broken)
 	return nil
 }

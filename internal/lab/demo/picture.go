@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 )
@@ -64,31 +65,31 @@ func (p picture) line(a, b int, whole, broken string) string {
 	return whole
 }
 
-// showTimeline draws what each receiver got of a span in which a link was cut.
-func (d *demo) showTimeline(span traffic.Span, cutAt uint32) {
-	const label, width = "node %-3d ", 48
-	step := max(rate/10, (span.End-span.First+width-1)/width)
-	d.say("%s%*s▼ the break; each mark is %.2f s", margin, len(fmt.Sprintf(label, 0))+int((cutAt-span.First)/step), "", float64(step)/rate)
-	for i, receiver := range d.receivers {
-		var bar strings.Builder
-		for part := span; part.First < span.End; part.First += step {
-			part.End = min(part.First+step, span.End)
-			switch tally := receiver.Tally(part); {
-			case tally.Lost() == 0:
-				bar.WriteString("█")
-			case tally.Delivered > 0:
-				bar.WriteString("▄")
-			default:
-				bar.WriteString("·")
+// A timeline is a stretch of the stream in which a link was cut.
+type timeline struct {
+	span            traffic.Span
+	start, cut, end time.Time
+}
+
+// draw marks when packets came to each receiver.
+func (t timeline) draw(receivers []*traffic.Receiver) string {
+	const label, width = "node %-3d ", 36
+	step := t.end.Sub(t.start)/width + 1
+	column := func(at time.Time) int { return min(int(at.Sub(t.start)/step), width-1) }
+	text := fmt.Sprintf("%*s▼ the break (%.1f s in all)\n", len(fmt.Sprintf(label, 0))+column(t.cut), "", t.end.Sub(t.start).Seconds())
+	for i, receiver := range receivers {
+		bar := slices.Repeat([]rune{'·'}, width)
+		var pause time.Duration
+		previous := t.cut
+		for _, at := range receiver.Arrivals(t.span) {
+			bar[column(at)] = '█'
+			if at.After(t.cut) {
+				pause, previous = max(pause, at.Sub(previous)), at
 			}
 		}
-		outcome := "lost nothing"
-		if lost := receiver.Tally(span).Lost(); lost > 0 {
-			outcome = fmt.Sprintf("recovered after losing %.1f s", float64(lost)/rate)
-		}
-		d.say(margin+label+"%s %s", members[i], &bar, outcome)
+		text += fmt.Sprintf(label+"%s longest pause %.1f s, %d lost\n", members[i], string(bar), pause.Seconds(), receiver.Tally(t.span).Lost())
 	}
-	d.say("")
+	return indent(text)
 }
 
 func indent(text string) string {

@@ -2,7 +2,10 @@
 package labtest
 
 import (
+	"flag"
 	"os"
+	"runtime"
+	"strconv"
 	"testing"
 	"time"
 
@@ -22,6 +25,8 @@ func Main(m *testing.M, programs map[string]func() int) {
 	unavailable = lab.Prepare()
 	// A program built with -race otherwise sleeps for a second when it exits.
 	_ = os.Setenv("GORACE", "atexit_sleep_ms=0 "+os.Getenv("GORACE"))
+	// Labs mostly wait, so more can run than there are cores. -parallel still overrides this.
+	_ = flag.Set("test.parallel", strconv.Itoa(3*runtime.GOMAXPROCS(0)))
 	os.Exit(m.Run())
 }
 

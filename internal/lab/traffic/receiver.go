@@ -6,20 +6,26 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 )
 
 // Receiver is a member of a group that counts the intact datagrams it gets.
 type Receiver struct {
 	conn *net.UDPConn
 
-	mu     sync.Mutex
-	copies map[label]int
+	mu    sync.Mutex
+	heard map[label]arrival
+}
+
+type arrival struct {
+	first  time.Time
+	copies int
 }
 
 // Join joins a group on the named device, or with "" on the one that the
 // routing table gives.
 func Join(host Host, group netip.AddrPort, device string) (*Receiver, error) {
-	r := &Receiver{copies: map[label]int{}}
+	r := &Receiver{heard: map[label]arrival{}}
 	err := host.Do(func() (err error) {
 		var on *net.Interface
 		if device != "" {
@@ -46,11 +52,19 @@ func (r *Receiver) listen() {
 			return
 		}
 		if l, intact := readLabel(buffer[:n]); intact {
-			r.mu.Lock()
-			r.copies[l]++
-			r.mu.Unlock()
+			r.record(l)
 		}
 	}
+}
+
+func (r *Receiver) record(l label) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	heard := r.heard[l]
+	if heard.copies++; heard.copies == 1 {
+		heard.first = time.Now()
+	}
+	r.heard[l] = heard
 }
 
 // Close leaves the group. What was received can still be tallied.
@@ -76,12 +90,25 @@ func (r *Receiver) Tally(span Span) Tally {
 	defer r.mu.Unlock()
 	tally := Tally{Sent: int(span.End - span.First)}
 	for number := span.First; number < span.End; number++ {
-		if copies := r.copies[label{span.sender, number}]; copies > 0 {
+		if copies := r.heard[label{span.sender, number}].copies; copies > 0 {
 			tally.Delivered++
 			tally.Duplicates += copies - 1
 		}
 	}
 	return tally
+}
+
+// Arrivals lists when the first copies of a span's datagrams came, earliest first.
+func (r *Receiver) Arrivals(span Span) (times []time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for number := span.First; number < span.End; number++ {
+		if heard, ok := r.heard[label{span.sender, number}]; ok {
+			times = append(times, heard.first)
+		}
+	}
+	slices.SortFunc(times, time.Time.Compare)
+	return times
 }
 
 // Complete reports whether every receiver has all of a span.
