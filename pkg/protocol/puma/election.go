@@ -40,7 +40,7 @@ func (g *group) hear(now time.Duration, from wire.NodeID, a *announcement) {
 		return
 	case a.core == g.core && sameRun(a.sequence, g.sequence):
 		g.follow(now, a)
-	case a.core != g.core && !g.yieldsTo(now, a):
+	case a.core != g.core && !g.yieldsTo(now, from, a):
 		// The neighbour has left our mesh, and should hear of the better core.
 		g.forget(from)
 		g.announceBy(now + r.timers.AnnounceHold)
@@ -79,12 +79,15 @@ func (g *group) follow(now time.Duration, a *announcement) {
 
 // yieldsTo reports whether an announced core replaces the present one: by lower
 // weight, then by higher ID.
-func (g *group) yieldsTo(now time.Duration, a *announcement) bool {
+func (g *group) yieldsTo(now time.Duration, from wire.NodeID, a *announcement) bool {
 	timers := &g.router.timers
 	// Nodes nearer a dead core give it up a little sooner, and their choice must get through.
 	nearlyLost := now-g.roundAt >= timers.CoreTimeout-(timers.CoreTimeout-timers.AnnounceInterval)/4
-	resigned := g.isCore() && !g.member
-	return g.core == 0 || nearlyLost || resigned || cmp.Or(cmp.Compare(g.weight, a.weight), cmp.Compare(a.core, g.core)) > 0
+	// Weights change, and a neighbour nearer the core has judged by later ones.
+	e := g.find(from)
+	judgedUpstream := e != nil && e.sequence == g.sequence && e.distance < g.distance && g.weight != noWeight
+	return g.core == 0 || g.resigned || nearlyLost || judgedUpstream ||
+		cmp.Or(cmp.Compare(g.weight, a.weight), cmp.Compare(a.core, g.core)) > 0
 }
 
 // setCore starts the group afresh under a core, or under none.
@@ -93,7 +96,7 @@ func (g *group) setCore(now time.Duration, core wire.NodeID, sequence uint32, we
 		g.depose(now, g.core, g.sequence)
 	}
 	g.core, g.sequence, g.weight, g.roundAt, g.coreSince = core, sequence, weight, now, now
-	g.list, g.distance, g.parent, g.collecting = g.list[:0], unreachable, 0, false
+	g.list, g.distance, g.parent, g.collecting, g.resigned = g.list[:0], unreachable, 0, false, false
 	g.electAt, g.announceAt = protocol.Never, protocol.Never
 	if core != 0 {
 		g.announceBy(now)
@@ -127,14 +130,19 @@ func (g *group) startRound(now time.Duration) {
 
 func (g *group) joinRound(now time.Duration) {
 	g.sequence, g.weight, g.roundAt = g.router.sequence, g.router.variant.weight(now, g), now
+	g.resigned = false
 	g.announceBy(now)
 }
 
 func (g *group) advanceElection(now time.Duration, newRound bool) {
 	env := g.router.env
-	// A core that is no receiver and has no child resigns by falling silent.
-	if newRound && g.isCore() && g.member {
+	switch {
+	case !newRound || !g.isCore():
+	case g.wanted() || now-g.coreSince < g.router.timers.AnnounceInterval: // A new core has yet to hear its children.
 		g.joinRound(now)
+	default:
+		g.resigned = true
+		g.update(now)
 	}
 	if g.core != 0 && protocol.Due(env, now, g.roundAt+g.router.timers.CoreTimeout) {
 		g.setCore(now, 0, 0, noWeight)

@@ -21,6 +21,7 @@ type group struct {
 	sequence  uint32
 	roundAt   time.Duration
 	coreSince time.Duration
+	resigned  bool // this node is the core, but has fallen silent
 	deposed   []deposedCore
 	electAt   time.Duration
 
@@ -52,6 +53,8 @@ func (r *router) newGroup(addr netip.Addr) *group {
 
 func (g *group) isCore() bool { return g.core == g.router.self }
 
+func (g *group) wanted() bool { return g.receiver || g.children > 0 }
+
 // relays reports whether the node passes on every packet of the group.
 func (g *group) relays(now time.Duration) bool { return g.inRelayRole() || now < g.handoverUntil }
 
@@ -68,7 +71,7 @@ func (g *group) update(now time.Duration) {
 			g.children++
 		}
 	}
-	g.member = g.core != 0 && (g.receiver || g.children > 0)
+	g.member = g.core != 0 && g.wanted() || g.isCore() && !g.resigned
 	if relayed && !g.inRelayRole() {
 		g.handoverUntil = now + r.timers.Handover
 	}
@@ -79,8 +82,7 @@ func (g *group) update(now time.Duration) {
 	switch {
 	case g.core == 0:
 	case g.isCore():
-		// A core that had resigned is wanted again.
-		if g.member && !wasMember && g.announceAt > now {
+		if g.resigned && g.wanted() {
 			g.startRound(now)
 		}
 	case g.member != g.announced.member():

@@ -124,6 +124,7 @@ func (r *router) Describe(now time.Duration, addr netip.Addr) protocol.GroupStat
 		Detail: map[string]string{"distance": strconv.Itoa(int(g.distance)), "children": strconv.Itoa(g.children)},
 	}
 	switch {
+	case g.resigned:
 	case g.isCore():
 		state.Role = "core"
 	case g.member:

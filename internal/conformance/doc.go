@@ -1,0 +1,2 @@
+// Package conformance has only tests: what every protocol in the table must do.
+package conformance

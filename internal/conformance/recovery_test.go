@@ -1,0 +1,219 @@
+package conformance
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/internal/protocols"
+)
+
+var seeds = flag.Int("seeds", 12, "random graphs for each protocol and fault")
+
+// settle is the time that a protocol has to recover, at its default timers.
+const settle = 20 * time.Second
+
+// trial is one random connected graph, with senders and receivers that may overlap.
+type trial struct {
+	*meshtest.Mesh
+	t                  *testing.T
+	random             *rand.Rand
+	graph              meshtest.Graph
+	senders, receivers []int
+}
+
+func eachProtocol(t *testing.T, test func(t *testing.T, protocol string)) {
+	t.Helper()
+	t.Parallel()
+	for _, protocol := range protocols.Names() {
+		t.Run(protocol, func(t *testing.T) { test(t, protocol) })
+	}
+}
+
+func eachTrial(t *testing.T, test func(*trial)) {
+	t.Helper()
+	count := *seeds
+	if testing.Short() {
+		count = 2
+	}
+	eachProtocol(t, func(t *testing.T, protocol string) {
+		for seed := range uint64(count) {
+			t.Run(fmt.Sprint(seed), func(t *testing.T) { test(newTrial(t, protocol, seed)) })
+		}
+	})
+}
+
+func newTrial(t *testing.T, protocol string, seed uint64) *trial {
+	t.Helper()
+	r := &trial{t: t, random: rand.New(rand.NewPCG(seed, 1))}
+	nodes := 4 + r.random.IntN(22)
+	r.graph = meshtest.Scatter(nodes, r.random)
+	r.Mesh = meshtest.New(t, protocol, r.graph, meshtest.Seed(seed))
+	for _, edge := range r.graph {
+		r.LinkAt(edge[0], edge[1], -82+20*r.random.Float64())
+	}
+	r.senders, r.receivers = r.pick(1+r.random.IntN(3)), r.pick(1+r.random.IntN(nodes/2))
+	r.Join(meshtest.Group, r.receivers...)
+	r.stream(settle)
+	return r
+}
+
+func (r *trial) pick(count int) []int {
+	nodes := r.Nodes()
+	r.random.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
+	return nodes[:count]
+}
+
+func (r *trial) stream(d time.Duration) *meshtest.Tally {
+	return r.Stream(meshtest.Stream{From: r.senders, For: d, Rate: 6})
+}
+
+// mustBeWhole checks for exactly one copy at each receiver, and one core if the
+// protocol has any. The mesh itself fails a test on a second copy.
+func (r *trial) mustBeWhole() {
+	r.t.Helper()
+	r.MustDeliver(meshtest.Stream{From: r.senders, For: 10 * time.Second, Rate: 6})
+	// A core may be moving on purpose at this very instant.
+	if len(r.cores()) > 1 {
+		r.stream(time.Second)
+	}
+	if cores := r.cores(); len(cores) > 1 {
+		r.t.Fatalf("the nodes follow the cores %v", cores)
+	}
+}
+
+func (r *trial) cores() []int {
+	var cores []int
+	for _, n := range r.Nodes() {
+		if core := r.State(n, meshtest.Group).Core; core != 0 {
+			cores = append(cores, int(core-meshtest.ID(0)))
+		}
+	}
+	slices.Sort(cores)
+	return slices.Compact(cores)
+}
+
+func (r *trial) mustRecover() {
+	r.t.Helper()
+	r.stream(settle)
+	r.mustBeWhole()
+}
+
+func TestOneCopyAtEachReceiver(t *testing.T) {
+	eachTrial(t, (*trial).mustBeWhole)
+}
+
+func TestRecoveryFromLossDuplicationAndReordering(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		r.Faults = meshtest.Faults{Loss: 0.1 + 0.6*r.random.Float64(), Duplication: 0.1, Reordering: 50 * time.Millisecond}
+		r.stream(30 * time.Second)
+		r.Faults = meshtest.Faults{}
+		r.mustRecover()
+	})
+}
+
+func TestRecoveryFromBrokenLinks(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		for range len(r.graph) / 3 {
+			at := r.random.IntN(len(r.graph))
+			if rest := slices.Delete(slices.Clone(r.graph), at, at+1); len(rest.Reachable(1)) == len(r.Nodes()) {
+				r.Cut(r.graph[at][0], r.graph[at][1])
+				r.graph = rest
+			}
+		}
+		r.mustRecover()
+	})
+}
+
+// mustServeEachPart checks that a sender reaches all the receivers that it can.
+func (r *trial) mustServeEachPart(remaining meshtest.Graph) {
+	r.t.Helper()
+	r.stream(settle)
+	tally := r.stream(5 * time.Second)
+	for number, sender := range tally.Sent {
+		for receiver := range remaining.Reachable(sender) {
+			if receiver != sender && slices.Contains(r.receivers, receiver) && !slices.Contains(tally.Got[receiver], number) {
+				r.t.Fatalf("node %d missed a packet from node %d: %v", receiver, sender, tally)
+			}
+		}
+	}
+}
+
+func TestPartitionAndMerge(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		side := r.pick(len(r.Nodes()) / 2)
+		var remaining meshtest.Graph
+		for _, edge := range r.graph {
+			if slices.Contains(side, edge[0]) == slices.Contains(side, edge[1]) {
+				remaining = append(remaining, edge)
+			} else {
+				r.Cut(edge[0], edge[1])
+			}
+		}
+		r.mustServeEachPart(remaining)
+		for _, edge := range r.graph {
+			r.Link(edge[0], edge[1])
+		}
+		r.mustRecover()
+	})
+}
+
+func TestLossOfTheCore(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		victim := append(r.cores(), r.pick(1)...)[0]
+		r.Stop(victim)
+		r.mustServeEachPart(slices.DeleteFunc(slices.Clone(r.graph), func(edge [2]int) bool { return slices.Contains(edge[:], victim) }))
+		r.Start(victim)
+		r.mustRecover()
+	})
+}
+
+func TestRecoveryFromRestarts(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		for _, n := range slices.Concat(r.cores(), r.senders[:1], r.pick(3)) {
+			r.After(time.Duration(r.random.Int64N(int64(5*time.Second))), func() { r.Start(n) })
+		}
+		r.stream(5 * time.Second)
+		r.mustRecover()
+	})
+}
+
+func TestReceiversComeAndGo(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		r.Leave(meshtest.Group, r.receivers...)
+		r.receivers = r.pick(3)
+		r.Join(meshtest.Group, r.receivers...)
+		r.mustRecover()
+	})
+}
+
+func TestStateIsFreedAfterTheLastLeave(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		r.Leave(meshtest.Group, r.receivers...)
+		r.Run(90 * time.Second)
+		for _, n := range r.Nodes() {
+			if groups := r.Groups(n); len(groups) > 0 {
+				r.t.Fatalf("node %d still has %+v", n, groups)
+			}
+		}
+	})
+}
+
+func TestNoStormUnderHeavyLoss(t *testing.T) {
+	const duration, mostControlPerSecond, mostDataPerPacket = 30, 6, 3
+	eachTrial(t, func(r *trial) {
+		r.Faults.Loss = 0.3
+		tally := r.stream(duration * time.Second)
+		nodes := float64(len(r.Nodes()))
+		if rate := float64(tally.Control()) / nodes / duration; rate > mostControlPerSecond {
+			r.t.Errorf("%.1f control frames a second from each node", rate)
+		}
+		if cost := tally.DataPerPacket() / nodes; cost > mostDataPerPacket {
+			r.t.Errorf("%.1f data frames a packet from each node", cost)
+		}
+	})
+}

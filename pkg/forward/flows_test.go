@@ -1,0 +1,67 @@
+package forward
+
+import (
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+func TestWindowAgreesWithASetOfEverythingSeen(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var flow Flow
+		base := rapid.SampledFrom([]uint32{0, 1<<32 - 3000, 1<<31 - 3000}).Draw(t, "base")
+		seen, relayed, latest := map[int]bool{0: true}, map[int]bool{}, 0
+		flow.See(0, base)
+		steps := rapid.OneOf(rapid.IntRange(-70, 70), rapid.IntRange(-3000, 3000), rapid.IntRange(-windowSize-2, -windowSize+2))
+		for _, step := range rapid.SliceOfN(steps, 50, 200).Draw(t, "steps") {
+			n := latest + step
+			want := First
+			if step < -windowSize {
+				want = Stale
+			} else if seen[n] {
+				want = Duplicate
+			}
+			if got := flow.See(0, base+uint32(n)); got != want {
+				t.Fatalf("packet %d after %d: %v, want %v", n, latest, got, want)
+			}
+			if want == Stale {
+				continue
+			}
+			if flow.Relayed(base+uint32(n)) != relayed[n] {
+				t.Fatalf("packet %d: relayed is not %v", n, relayed[n])
+			}
+			if n%2 == 0 {
+				flow.MarkRelayed(base + uint32(n))
+				relayed[n] = true
+			}
+			seen[n], latest = true, max(latest, n)
+		}
+	})
+}
+
+func TestFlowRecoversFromASequenceFarAhead(t *testing.T) {
+	var flow Flow
+	flow.See(0, 1)
+	flow.See(time.Second, 1<<30)
+	if got := flow.See(2*time.Second, 2); got != Stale {
+		t.Errorf("at once: %v", got)
+	}
+	if got := flow.See(time.Second+resyncAfter, 3); got != First {
+		t.Errorf("later: %v", got)
+	}
+}
+
+func TestFullTableKeepsItsFlowsUntilTheyEnd(t *testing.T) {
+	flows := NewFlows(1)
+	first := flows.Open(FlowKey{Origin: 1})
+	first.See(time.Second, 1)
+	flows.Expire(flowLifetime)
+	if flows.Open(FlowKey{Origin: 1, Boot: 2}) != nil || flows.Open(FlowKey{Origin: 1}) != first {
+		t.Error("a new flow displaced a live one")
+	}
+	flows.Expire(flowLifetime + time.Second)
+	if flows.Open(FlowKey{Origin: 2}) == nil {
+		t.Error("an ended flow kept its room")
+	}
+}
