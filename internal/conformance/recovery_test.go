@@ -41,6 +41,7 @@ func eachTrial(t *testing.T, test func(*trial)) {
 		count = 2
 	}
 	eachProtocol(t, func(t *testing.T, protocol string) {
+		t.Helper()
 		for seed := range uint64(count) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) { test(newTrial(t, protocol, seed)) })
 		}

@@ -3,6 +3,7 @@ package meshtest
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // Graph is the links between nodes that are numbered from 1.
@@ -27,7 +28,7 @@ func Path(nodes ...int) Graph {
 }
 
 // And adds a path to the graph.
-func (g Graph) And(nodes ...int) Graph { return append(g[:len(g):len(g)], Path(nodes...)...) }
+func (g Graph) And(nodes ...int) Graph { return append(slices.Clip(g), Path(nodes...)...) }
 
 // Line is the path from 1 to nodes.
 func Line(nodes int) Graph {

@@ -55,7 +55,9 @@ func (h *host) start() {
 	m := h.mesh
 	h.delivered = map[uint32]bool{}
 	h.node = node.New(node.Config{ID: ID(h.number), Seed: m.random.Uint64(), Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats}, h)
-	h.call(func(n *node.Node, now time.Duration) { n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500}) })
+	h.call(func(n *node.Node, now time.Duration) {
+		n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500})
+	})
 	for _, group := range slices.Clone(h.joined) {
 		h.join(group)
 	}

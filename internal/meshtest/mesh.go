@@ -54,7 +54,7 @@ type Option func(*Mesh)
 
 // Seed picks another run.
 func Seed(seed uint64) Option {
-	return func(m *Mesh) { m.random = rand.New(rand.NewPCG(seed, 0)) } //nolint:gosec // A run must be repeatable.
+	return func(m *Mesh) { m.random = rand.New(rand.NewPCG(seed, 0)) }
 }
 
 // Tune changes the settings of the protocol, whose type is C.

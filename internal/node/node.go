@@ -96,7 +96,7 @@ func New(config Config, host Host) *Node {
 		protocolID:   config.Protocol.ID,
 		settings:     config.Settings,
 		host:         host,
-		random:       rand.New(rand.NewPCG(config.Seed, uint64(config.ID))), //nolint:gosec // A run must be repeatable.
+		random:       rand.New(rand.NewPCG(config.Seed, uint64(config.ID))),
 		stats:        config.Stats,
 		started:      protocol.Never,
 		protocolWake: protocol.Never,

@@ -35,11 +35,11 @@ func (b *bench) Notify(notice Notice)  { b.notices = append(b.notices, notice) }
 
 func macOf(id wire.NodeID) wire.MAC { return wire.MAC{2, 0, 0, 0, 0, byte(id)} }
 
-func newBench(t testing.TB, protocol string, id wire.NodeID, tweaks ...func(*Config)) *bench {
-	t.Helper()
+func newBench(tb testing.TB, protocol string, id wire.NodeID, tweaks ...func(*Config)) *bench {
+	tb.Helper()
 	choice, err := protocols.Lookup(protocol)
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 	config := Config{ID: id, Protocol: choice, Settings: DefaultSettings()}
 	for _, tweak := range tweaks {
@@ -71,10 +71,10 @@ func (b *bench) passTo(other *bench) {
 	b.frames, b.controls = nil, nil
 }
 
-func (b *bench) join(t testing.TB) *bench {
-	t.Helper()
+func (b *bench) join(tb testing.TB) *bench {
+	tb.Helper()
 	if err := b.Join(b.now, testGroup); err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 	return b
 }

@@ -25,8 +25,8 @@ func settled(t *testing.T, protocol string, graph mt.Graph, receivers []int, opt
 	return m
 }
 
-func from(sender int, seconds time.Duration) mt.Stream {
-	return mt.Stream{From: []int{sender}, For: seconds * time.Second}
+func from(sender, seconds int) mt.Stream {
+	return mt.Stream{From: []int{sender}, For: time.Duration(seconds) * time.Second}
 }
 
 func mustBe(t *testing.T, what string, got []int, want ...int) {

@@ -59,10 +59,10 @@ func (s script) announcesBy(at time.Duration) announcement {
 	return a
 }
 
-func (s script) routes(at time.Duration, packet protocol.Packet) protocol.Decision {
+func (s script) routes(at time.Duration, packet protocol.Packet) {
 	s.RunUntil(at)
 	packet.Group = allHosts
-	return s.Protocol.Route(at, &packet)
+	s.Protocol.Route(at, &packet)
 }
 
 func (s script) state() protocol.GroupState { return s.Protocol.Describe(s.Now, allHosts) }

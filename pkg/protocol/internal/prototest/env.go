@@ -29,7 +29,7 @@ type Env struct {
 func Start(config protocol.Config, self wire.NodeID) *Env {
 	e := &Env{
 		self: self, wake: protocol.Never,
-		random: rand.New(rand.NewPCG(1, 1)), //nolint:gosec // A run must be repeatable.
+		random: rand.New(rand.NewPCG(1, 1)),
 		links:  linkmon.New(linkmon.DefaultConfig(), 64),
 	}
 	e.Protocol = config.New(e)
