@@ -95,13 +95,13 @@ func TestIperfAcrossFourHops(t *testing.T) {
 	t.Parallel()
 	needProgram(t, "iperf")
 	m := runningMesh(t, lab.Line(5), protocols.Default)
-	_, server := m.spawn(5, "iperf", "-s", "-u", "-B", group.Addr().String())
+	_, server := m.spawn(1, "iperf", "-s", "-u", "-B", group.Addr().String())
 	eventually(t, "iperf has joined its group", func() bool {
-		groups := m.status(5).Groups
+		groups := m.status(1).Groups
 		return len(groups) == 1 && groups[0].Member
 	})
-	m.awaitDelivery(m.sender(1), m.receiver(5)) // on another port than iperf's
-	if text, code := m.run(1, "iperf", "-c", group.Addr().String(), "-u", "-t", "2"); code != 0 {
+	m.awaitDelivery(m.sender(5), m.receiver(1)) // on another port than iperf's
+	if text, code := m.run(5, "iperf", "-c", group.Addr().String(), "-u", "-t", "2"); code != 0 {
 		t.Fatalf("the client exited with %d:\n%s", code, text)
 	}
 

@@ -73,7 +73,7 @@ func (n *Node) CommandIn(env []string, program string, args ...string) *exec.Cmd
 	path := n.lab.dir.programs()
 	for _, variable := range env {
 		if inherited, ok := strings.CutPrefix(variable, "PATH="); ok {
-			path += string(filepath.ListSeparator) + inherited
+			path = n.lab.dir.programs() + ":" + inherited
 		}
 	}
 	cmd := &exec.Cmd{

@@ -33,10 +33,10 @@ func toStation(mac net.HardwareAddr) match {
 // A slot numbers a filter on its device. Filters run in the order of their slots.
 type slot uint32
 
-const (
-	lastSlot  slot = 0xfff
-	rootTable      = 0x80000000 // the handle of a device's first u32 table
-)
+const lastSlot slot = 0xfff
+
+// rootTable is the handle of a device's first u32 table.
+const rootTable = 0x80000000
 
 func (s slot) on(device netlink.Link) *netlink.U32 {
 	return &netlink.U32{FilterAttrs: netlink.FilterAttrs{

@@ -78,7 +78,7 @@ func finishChecksums(device string) error {
 		name [unix.IFNAMSIZ]byte
 		data *ethtoolValue
 		_    [16]byte // the rest of struct ifreq
-	}{data: &ethtoolValue{command: unix.ETHTOOL_STXCSUM}}
+	}{data: &ethtoolValue{command: unix.ETHTOOL_STXCSUM, value: 0}}
 	copy(request.name[:], device)
 	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
 		return fmt.Errorf("turn off checksum offload on %s: %w", device, errno)

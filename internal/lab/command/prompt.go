@@ -112,9 +112,15 @@ func (p *prompt) run(words []string) (exitCode int) {
 		defer nothing.Close()
 		return send(p.name, r, nothing, cmd.OutOrStdout())
 	})...)
-	if words[0] == "lab" { // as help writes it
-		words = words[1:]
-	}
+	root.SetHelpFunc(func(cmd *cobra.Command, _ []string) {
+		help := new(cli.Table)
+		for _, steer := range root.Commands() {
+			if steer.IsAvailableCommand() {
+				help.Row(steer.Use, steer.Short)
+			}
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "%s\nAdd --one-way to change a link only from A to B. End an exec with & to leave it running.\n", help)
+	})
 	root.SetArgs(words)
 	return cli.Run(root)
 }

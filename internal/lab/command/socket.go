@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -125,11 +126,7 @@ func send(name string, r request, stdin *os.File, out io.Writer) error {
 	if _, _, err = conn.WriteMsgUnix([]byte{0}, unix.UnixRights(int(stdin.Fd()), unix.Stdout, unix.Stderr), nil); err == nil {
 		err = outgoing.Encode(r)
 	}
-	go func() {
-		for received := range signals {
-			_ = outgoing.Encode(received) // a broken connection shows in the reply
-		}
-	}()
+	go forward(signals, outgoing)
 	var answer reply
 	if err == nil {
 		err = json.NewDecoder(conn).Decode(&answer)
@@ -141,6 +138,16 @@ func send(name string, r request, stdin *os.File, out io.Writer) error {
 		return errors.New("the lab ended before the command did")
 	}
 	return answer.deliver(out)
+}
+
+func forward(signals <-chan os.Signal, to *json.Encoder) {
+	last := map[os.Signal]time.Time{}
+	for received := range signals {
+		if time.Since(last[received]) > echoTime {
+			last[received] = time.Now()
+			_ = to.Encode(received) // a broken connection shows in the reply
+		}
+	}
 }
 
 func (r reply) deliver(out io.Writer) error {

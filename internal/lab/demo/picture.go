@@ -76,7 +76,8 @@ func (t timeline) draw(receivers []*traffic.Receiver) string {
 	const label, width = "node %-3d ", 36
 	step := t.end.Sub(t.start)/width + 1
 	column := func(at time.Time) int { return min(int(at.Sub(t.start)/step), width-1) }
-	text := fmt.Sprintf("%*s▼ the break (%.1f s in all)\n", len(fmt.Sprintf(label, 0))+column(t.cut), "", t.end.Sub(t.start).Seconds())
+	var text strings.Builder
+	fmt.Fprintf(&text, "%*s▼ the break (%.1f s in all)\n", len(fmt.Sprintf(label, 0))+column(t.cut), "", t.end.Sub(t.start).Seconds())
 	for i, receiver := range receivers {
 		bar := slices.Repeat([]rune{'·'}, width)
 		var pause time.Duration
@@ -87,9 +88,9 @@ func (t timeline) draw(receivers []*traffic.Receiver) string {
 				pause, previous = max(pause, at.Sub(previous)), at
 			}
 		}
-		text += fmt.Sprintf(label+"%s longest pause %.1f s, %d lost\n", members[i], string(bar), pause.Seconds(), receiver.Tally(t.span).Lost())
+		fmt.Fprintf(&text, label+"%s longest pause %.1f s, %d lost\n", members[i], string(bar), pause.Seconds(), receiver.Tally(t.span).Lost())
 	}
-	return indent(text)
+	return indent(text.String())
 }
 
 func indent(text string) string {

@@ -31,51 +31,51 @@ func Main(m *testing.M, programs map[string]func() int) {
 }
 
 // Need skips the test if something that it needs is missing, or fails it under CI=true.
-func Need(t testing.TB, missing error) {
-	t.Helper()
+func Need(tb testing.TB, missing error) {
+	tb.Helper()
 	if missing == nil {
 		return
 	}
 	if os.Getenv("CI") == "true" {
-		t.Fatal(missing)
+		tb.Fatal(missing)
 	}
-	t.Skip(missing)
+	tb.Skip(missing)
 }
 
 // NeedNamespaces skips a test that cannot have network namespaces; see Need.
-func NeedNamespaces(t testing.TB) {
-	t.Helper()
-	Need(t, unavailable)
+func NeedNamespaces(tb testing.TB) {
+	tb.Helper()
+	Need(tb, unavailable)
 }
 
 // New builds a lab that lasts until the test ends.
-func New(t testing.TB, topology lab.Topology) *lab.Lab {
-	t.Helper()
-	NeedNamespaces(t)
+func New(tb testing.TB, topology lab.Topology) *lab.Lab {
+	tb.Helper()
+	NeedNamespaces(tb)
 	l, err := lab.New(topology, lab.Options{})
-	Must(t, err)
-	t.Cleanup(func() {
+	Must(tb, err)
+	tb.Cleanup(func() {
 		if err := l.Close(); err != nil {
-			t.Error(err)
+			tb.Error(err)
 		}
 	})
 	return l
 }
 
 // Must ends the test on an error.
-func Must(t testing.TB, err error) {
-	t.Helper()
+func Must(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
 // Eventually polls until a condition holds, and ends the test if it never does.
-func Eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
+func Eventually(tb testing.TB, what string, holds func() bool) {
+	tb.Helper()
 	for deadline := time.Now().Add(Patience); !holds(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited %s in vain until %s", Patience, what)
+			tb.Fatalf("waited %s in vain until %s", Patience, what)
 		}
 	}
 }

@@ -37,8 +37,7 @@ func Gain() error {
 			os.Exit(code)
 		}
 	}
-	var errno syscall.Errno
-	if errors.As(err, &errno) {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		err = errno
 	}
 	return fmt.Errorf("%w (%w)", ErrBarred, err)
