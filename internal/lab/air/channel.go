@@ -41,6 +41,7 @@ func netem(device netlink.Link, q Quality) netlink.Qdisc {
 type channel struct {
 	entry, exit netlink.Link
 	relay       *relay
+	destination netlink.Link // of the filter at the exit
 }
 
 func (a *Air) newChannel() (c *channel, err error) {
@@ -68,7 +69,17 @@ func (a *Air) tune(c *channel, q Quality, destination netlink.Link) error {
 	if err := a.space.Netlink.QdiscReplace(netem(c.entry, q)); err != nil {
 		return err
 	}
-	return a.setFilter(c.exit, 1, anyFrame(), moveTo(destination))
+	if c.destination == destination {
+		return nil
+	}
+	const only slot = 1
+	if c.destination != nil {
+		if err := a.space.Netlink.FilterDel(only.on(c.exit)); err != nil {
+			return err
+		}
+	}
+	c.destination = destination
+	return a.addFilter(c.exit, only, anyFrame(), moveTo(destination))
 }
 
 func (c *channel) stop() {

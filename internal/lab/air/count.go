@@ -56,7 +56,7 @@ func (a *Air) countFrames(port netlink.Link) error {
 		},
 	}
 	for at, frames := range kinds {
-		if err := a.setFilter(port, at, frames, moveTo(a.loopback)); err != nil {
+		if err := a.addFilter(port, at, frames, moveTo(a.loopback)); err != nil {
 			return err
 		}
 	}

@@ -19,7 +19,8 @@ const (
 	etherTypeOffset   = -2
 )
 
-func anyFrame() match { return match{{}} }
+// anyFrame looks at the header, since a condition fails if its bytes are missing.
+func anyFrame() match { return match{{Off: destinationOffset}} }
 
 func toEveryone() match { return match{{Off: destinationOffset, Mask: 1 << 24, Val: 1 << 24}} }
 
@@ -61,13 +62,13 @@ func (a *Air) allowFilters(device netlink.Link) error {
 	}}))
 }
 
-// setFilter adds a filter for frames that arrive on a device, or changes its
-// action without a gap.
-func (a *Air) setFilter(device netlink.Link, at slot, frames match, action netlink.Action) error {
+// addFilter acts on frames that arrive on a device. To change a filter, delete it
+// first: replacing one in place makes Linux 6.1 log a warning with a stack trace.
+func (a *Air) addFilter(device netlink.Link, at slot, frames match, action netlink.Action) error {
 	filter := at.on(device)
 	filter.Sel = &netlink.TcU32Sel{Flags: netlink.TC_U32_TERMINAL, Keys: frames}
 	filter.Actions = []netlink.Action{action}
-	return needs("cls_u32 act_mirred", a.space.Netlink.FilterReplace(filter))
+	return needs("cls_u32 act_mirred", a.space.Netlink.FilterAdd(filter))
 }
 
 // needs explains the errors by which the kernel says that it lacks a feature.

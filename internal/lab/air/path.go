@@ -40,8 +40,8 @@ type State struct {
 type path struct {
 	Direction
 	State
-	filtered bool     // the sender's port has filters for it
-	channel  *channel // made at the first loss or delay, and then kept
+	via     netlink.Link // where the filters of the sender's port send its frames, if it has any
+	channel *channel     // made at the first loss or delay, and then kept
 }
 
 // State returns a direction's condition, and whether it was ever set.
@@ -84,15 +84,18 @@ func (a *Air) apply(p *path) error {
 		return a.removeFilters(p)
 	}
 	next, err := a.nextDevice(p)
-	if err != nil {
+	if err != nil || next == p.via {
+		return err
+	}
+	if err := a.removeFilters(p); err != nil {
 		return err
 	}
 	for i, frames := range []match{toEveryone(), toStation(p.To.MAC)} {
-		if err := a.setFilter(p.From.port, p.To.slots()[i], frames, copyTo(next)); err != nil {
+		if err := a.addFilter(p.From.port, p.To.slots()[i], frames, copyTo(next)); err != nil {
 			return err
 		}
 	}
-	p.filtered = true
+	p.via = next
 	return nil
 }
 
@@ -110,8 +113,8 @@ func (a *Air) nextDevice(p *path) (_ netlink.Link, err error) {
 }
 
 func (a *Air) removeFilters(p *path) error {
-	present := p.filtered && p.From.port != nil
-	p.filtered = false
+	present := p.via != nil && p.From.port != nil
+	p.via = nil
 	if !present {
 		return nil
 	}
