@@ -218,3 +218,17 @@ func TestNoStormUnderHeavyLoss(t *testing.T) {
 		}
 	})
 }
+
+func TestOneWayShortCutsAreNotUsed(t *testing.T) {
+	eachTrial(t, func(r *trial) {
+		for range 4 {
+			ends := r.pick(2)
+			if !slices.Contains(r.graph, [2]int{min(ends[0], ends[1]), max(ends[0], ends[1])}) {
+				r.Link(ends[0], ends[1])
+				r.CutOneWay(ends[0], ends[1])
+			}
+		}
+		r.stream(settle)
+		r.mustRecover()
+	})
+}

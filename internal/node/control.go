@@ -99,6 +99,10 @@ func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, pac
 
 func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 	switch {
+	case message.Type >= wire.FirstProtocolType && link.OneWay:
+		// A route through a neighbour that cannot hear this node would lead nowhere.
+		n.drop(status.DropOneWay)
+		return nil
 	case message.Type >= wire.FirstProtocolType:
 		return n.protocol.Receive(n.now, link.Node, message)
 	case message.Type == wire.TypeHello:

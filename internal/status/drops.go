@@ -11,6 +11,7 @@ const (
 	DropVersion
 	DropUnknownMessage
 	DropOtherProtocol
+	DropOneWay
 	DropIDClash
 	DropDuplicate
 	DropStale
@@ -35,6 +36,7 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropVersion:        {"version", "a frame of another major version of the wire format"},
 	DropUnknownMessage: {"unknown_message", "a kind of frame or message that this release does not know"},
 	DropOtherProtocol:  {"other_protocol", "from a neighbour that runs another protocol"},
+	DropOneWay:         {"one_way", "a routing message from a neighbour that does not hear this node"},
 	DropIDClash:        {"id_clash", "from another node that uses this node's ID"},
 	DropDuplicate:      {"duplicate", "a further copy of a packet; normal in a mesh"},
 	DropStale:          {"stale", "too far behind its flow to tell whether it is a copy"},

@@ -9,7 +9,7 @@ import (
 type Config struct {
 	// HelloInterval is the longest a node goes without showing itself to its
 	// neighbours. A hello rides with other control messages where it can. Zero
-	// sends none; routing does not depend on them.
+	// sends none, and then one-way links go unnoticed.
 	HelloInterval time.Duration `toml:"hello_interval" range:"0s,10m"`
 	// NeighborTimeout is how long a silent neighbour stays listed.
 	NeighborTimeout time.Duration `toml:"neighbor_timeout" range:"1s,1h"`

@@ -22,7 +22,10 @@ type Link struct {
 	LastHeard time.Duration
 	// Symmetric says that the neighbour's latest hello listed this node.
 	Symmetric bool
+	// OneWay says that it did not, although it has had time to hear this node.
+	OneWay bool
 
+	since         time.Duration // when the present spell of contact began
 	boot          uint32
 	control, data arrivals
 	lastData      time.Duration

@@ -94,7 +94,8 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 		link.Address = from
 	}
 	if link.boot != c.Boot {
-		link.boot, link.control, link.data, link.Symmetric = c.Boot, arrivals{}, arrivals{}, false
+		link.boot, link.control, link.data = c.Boot, arrivals{}, arrivals{}
+		link.since, link.Symmetric, link.OneWay = now, false, false
 	}
 	if !c.Flags.Has(wire.FlagUnicast) {
 		link.control.add(c.LinkSequence)
@@ -106,6 +107,9 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 // HeardHello notes whether a neighbour hears this node.
 func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 	link.Symmetric = slices.Contains(hello.Heard, self)
+	// A node that sends no hellos may be unheard only because it is quiet.
+	hadTime := m.config.HelloInterval > 0 && link.LastHeard-link.since > m.config.HelloInterval
+	link.OneWay = !link.Symmetric && hadTime && len(hello.Heard) < wire.MaxHeard
 }
 
 func (m *Monitor) heard(now time.Duration, radio int, from wire.MAC, h *wire.Header) *Link {
@@ -118,13 +122,16 @@ func (m *Monitor) heard(now time.Duration, radio int, from wire.MAC, h *wire.Hea
 		if len(m.links) >= m.limit {
 			return nil
 		}
-		link = &Link{Node: h.Sender, Radio: radio, MAC: from}
+		link = &Link{Node: h.Sender, Radio: radio, MAC: from, since: now}
 		m.byStation[key] = link
 		at := m.search(link.Node)
 		for at < len(m.links) && m.links[at].Node == link.Node && m.links[at].Radio <= radio {
 			at++
 		}
 		m.links = slices.Insert(m.links, at, link)
+	}
+	if now-link.LastHeard > 2*m.config.HelloInterval {
+		link.since, link.OneWay = now, false
 	}
 	link.Protocol, link.LastHeard = h.Protocol, now
 	return link

@@ -40,7 +40,8 @@ const (
 	Relay
 	// Flood sends it, marked so that every node relays it.
 	Flood
-	// Hold keeps a local packet until Env.Release, while a route is sought.
+	// Hold keeps a local packet until Env.Release, while a route is sought. For
+	// any other packet it means NoRoute.
 	Hold
 	// NoRoute drops a packet that this node should have sent, had it known where.
 	NoRoute

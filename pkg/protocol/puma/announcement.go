@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"net/netip"
+	"time"
 
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -16,6 +17,9 @@ const (
 	// noWeight is the weight of a core that has no sources, and of every core
 	// outside CPUMA.
 	noWeight = math.MaxUint16
+
+	ageUnit      = 100 * time.Millisecond
+	flagStranded = 1
 )
 
 // announcement is the family's only message. With no core it is a probe: it asks
@@ -24,7 +28,9 @@ type announcement struct {
 	group    netip.Addr
 	core     wire.NodeID
 	sequence uint32
-	weight   uint16
+	// age is how much older the round is than one passed on in the usual time.
+	age    time.Duration
+	weight uint16
 	// distance is to the core: in hops, or SMRA's stable distance.
 	distance uint8
 	// meshDistance is zero for a member of the mesh. Only CPUMA counts further.
@@ -32,6 +38,8 @@ type announcement struct {
 	parent       wire.NodeID
 	// lowestParent caps a member's parents: neighbours with a lower ID are none.
 	lowestParent wire.NodeID
+	// stranded says that the sender's last next hop has stopped answering.
+	stranded bool
 }
 
 func (a *announcement) member() bool { return a.meshDistance == 0 }
@@ -41,7 +49,12 @@ func (a *announcement) append(b []byte) []byte {
 	b = binary.BigEndian.AppendUint32(b, a.sequence)
 	b = binary.BigEndian.AppendUint16(b, a.weight)
 	b = append(b, a.distance, a.meshDistance)
-	return wire.AppendNode(wire.AppendNode(b, a.parent), a.lowestParent)
+	b = wire.AppendNode(wire.AppendNode(b, a.parent), a.lowestParent)
+	var flags byte
+	if a.stranded {
+		flags |= flagStranded
+	}
+	return append(b, byte(min(a.age/ageUnit, math.MaxUint8)), flags)
 }
 
 func parseAnnouncement(body []byte) (announcement, error) {
@@ -49,6 +62,7 @@ func parseAnnouncement(body []byte) (announcement, error) {
 	a := announcement{
 		group: r.Group(), core: r.Node(), sequence: r.Uint32(), weight: r.Uint16(),
 		distance: r.Uint8(), meshDistance: r.Uint8(), parent: r.Node(), lowestParent: r.Node(),
+		age: time.Duration(r.Uint8()) * ageUnit, stranded: r.Uint8()&flagStranded != 0,
 	}
 	return a, r.Err()
 }

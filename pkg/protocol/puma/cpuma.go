@@ -109,24 +109,25 @@ func (c *centered) overdueAt(g *group, e *entry) time.Duration {
 	return e.heardAt + c.config.AnnounceInterval*5/4
 }
 
-func (c *centered) meshDistance(g *group) uint8 {
+// meshDistance promises nothing through a parent that is only kept for want of another.
+func (c *centered) meshDistance(now time.Duration, g *group) uint8 {
 	if g.member {
 		return 0
 	}
-	if parent := g.find(g.parent); parent != nil {
+	if parent := g.find(g.parent); parent != nil && !parent.dead && now < c.overdueAt(g, parent) {
 		return further(parent.meshDistance, 1)
 	}
 	return unreachable
 }
 
-func (c *centered) complete(_ time.Duration, g *group, a *announcement) {
-	a.meshDistance = c.meshDistance(g)
+func (c *centered) complete(now time.Duration, g *group, a *announcement) {
+	a.meshDistance = c.meshDistance(now, g)
 }
 
 // updated passes on the news that the mesh has drawn away, since neighbours that
 // trust the old distance could send in a circle.
 func (c *centered) updated(now time.Duration, g *group) {
-	if g.core != 0 && !g.isCore() && c.meshDistance(g) > g.announced.meshDistance {
+	if g.core != 0 && !g.isCore() && c.meshDistance(now, g) > g.announced.meshDistance {
 		g.announceBy(now + c.config.AnnounceHold)
 	}
 }
@@ -147,13 +148,14 @@ func (c *centered) advance(now time.Duration, g *group) {
 	env.Wake(g.centerAt)
 	gain := float64(int(g.weight)-int(c.weight(now, g))) / weightPerHop
 	enough := min(c.config.TakeoverHops, c.config.TakeoverShare*float64(g.weight)/weightPerHop)
-	if g.member && int(g.distance) >= c.config.TakeoverDistance && gain > 0 && gain >= enough {
+	// Against a core that has lately heard no source, any member would seem better placed.
+	if g.member && g.weight != noWeight && int(g.distance) >= c.config.TakeoverDistance && gain > 0 && gain >= enough {
 		g.claim(now)
 	}
 }
 
-func (c *centered) describe(_ time.Duration, g *group, detail map[string]string) {
-	detail["mesh_distance"] = strconv.Itoa(int(c.meshDistance(g)))
+func (c *centered) describe(now time.Duration, g *group, detail map[string]string) {
+	detail["mesh_distance"] = strconv.Itoa(int(c.meshDistance(now, g)))
 	if g.weight != noWeight {
 		detail["core_weight"] = strconv.FormatFloat(float64(g.weight)/weightPerHop, 'f', 2, 64)
 	}

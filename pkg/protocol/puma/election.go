@@ -53,6 +53,7 @@ func (g *group) hear(now time.Duration, from wire.NodeID, a *announcement) {
 		return
 	default:
 		g.setCore(now, a.core, a.sequence, a.weight)
+		g.roundAt -= a.age
 	}
 	g.record(now, from, a)
 	if g.distance == unreachable {
@@ -72,7 +73,7 @@ func (g *group) follow(now time.Duration, a *announcement) {
 		r.sequence += a.sequence - g.sequence
 		g.startRound(now)
 	default:
-		g.sequence, g.weight, g.roundAt, g.collecting = a.sequence, a.weight, now, true
+		g.sequence, g.weight, g.roundAt, g.collecting = a.sequence, a.weight, now-a.age, true
 		g.announceBy(now + r.timers.AnnounceHold)
 	}
 }

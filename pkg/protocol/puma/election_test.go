@@ -132,3 +132,11 @@ func TestTimersMustAgree(t *testing.T) {
 	config.AnnounceInterval = 7 * time.Second
 	equal(t, "error", config.Validate().Error(), "entry_timeout (6s) must be longer than announce_interval (7s)")
 }
+
+func TestCoreLearntAtSecondHandGetsNoFreshTimeout(t *testing.T) {
+	s := start(t, DefaultPUMA(), 1)
+	s.joins(0)
+	s.hears(10*ms, 2, announcement{core: 9, weight: noWeight, distance: 1, age: 7 * time.Second})
+	equal(t, "age passed on", s.announcesBy(time.Second).age, 6900*ms)
+	equal(t, "core", s.announcesBy(2010*ms).core, 1)
+}

@@ -14,7 +14,7 @@ const (
 	maxAttempts = 3
 )
 
-// search is a source's attempt to find the mesh at the start of a flow.
+// search is an attempt to find the mesh for a flow that has no route.
 type search struct {
 	holdUntil time.Duration
 	// lastPacket tells a new flow from one that is known to have no receiver.
@@ -25,23 +25,21 @@ type search struct {
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
 	g := r.groups.Find(packet.Group)
-	if g == nil && packet.Local() {
+	ours := packet.Local() || packet.Named
+	if g == nil && ours {
 		g, _ = r.groups.Open(packet.Group, r.newGroup)
 	}
 	decision := protocol.Decision{Jitter: r.timers.Jitter, AckDelay: r.timers.AckTimeout / 4}
 	if g != nil {
 		r.variant.heardPacket(now, g, packet)
 	}
-	ours := packet.Local() || packet.Named
 	switch {
 	case packet.Relayed, !ours && (g == nil || !g.relays(now)):
 		return decision
 	case g == nil:
 		decision.Action = protocol.NoRoute
-	case packet.Local() && !g.routable(now):
-		decision.Action = g.searchForMesh(now)
 	case !g.routable(now):
-		decision.Action = protocol.NoRoute
+		decision.Action = g.searchForMesh(now)
 	default:
 		g.search = search{}
 		g.pass(now, packet, &decision)
@@ -81,8 +79,8 @@ func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, sile
 	if g == nil || hop.Misses == 0 || heard && hop.Misses < maxMisses {
 		return decision
 	}
-	if e := g.find(hop.Node); e != nil && !e.silent {
-		e.silent = true
+	if e := g.find(hop.Node); e != nil && !e.dead {
+		e.silent, e.dead = true, hop.Misses >= maxMisses
 		g.chooseParent(now)
 		g.update(now)
 	}
@@ -93,7 +91,15 @@ func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, sile
 	return decision
 }
 
-// searchForMesh holds the first packets of a flow for one round.
+// stranded reports whether the node relays for others toward a dead end. They
+// hear it relay, so they learn of that only if it tells them.
+func (g *group) stranded(now time.Duration) bool {
+	parent := g.find(g.parent)
+	return !g.member && now < g.carriedUntil && parent != nil && parent.dead
+}
+
+// searchForMesh asks the neighbours for a route. A source holds the first packets
+// of its flow for one round; the router drops a relay's.
 func (g *group) searchForMesh(now time.Duration) protocol.Action {
 	s := &g.search
 	if !s.started {
@@ -108,7 +114,7 @@ func (g *group) searchForMesh(now time.Duration) protocol.Action {
 	return protocol.NoRoute
 }
 
-// advanceSearch reports whether a source is still without a mesh.
+// advanceSearch reports whether a flow is still without a route.
 func (g *group) advanceSearch(now time.Duration) bool {
 	s, env := &g.search, g.router.env
 	if s.holding && protocol.Due(env, now, s.holdUntil) {

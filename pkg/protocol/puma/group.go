@@ -85,7 +85,7 @@ func (g *group) update(now time.Duration) {
 		if g.resigned && g.wanted() {
 			g.startRound(now)
 		}
-	case g.member != g.announced.member():
+	case g.member != g.announced.member(), g.stranded(now) && !g.announced.stranded:
 		g.announceBy(now)
 	case g.distanceByList() < g.distance:
 		g.announceBy(now + r.timers.AnnounceHold)
@@ -121,6 +121,7 @@ func (g *group) announce(now time.Duration) {
 	g.announced = announcement{
 		group: g.addr, core: g.core, sequence: g.sequence, weight: g.weight,
 		distance: g.distance, meshDistance: unreachable, parent: g.parent,
+		age: max(0, now-g.roundAt-g.router.timers.AnnounceHold), stranded: g.stranded(now),
 	}
 	if g.member {
 		g.announced.meshDistance = 0

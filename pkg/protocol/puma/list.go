@@ -21,6 +21,8 @@ type entry struct {
 	// silent marks a next hop that stopped acknowledging. It is used only when
 	// there is no other, until it announces again.
 	silent bool
+	// dead marks one that has missed too many in a row for it to be chance.
+	dead bool
 }
 
 func (g *group) find(neighbor wire.NodeID) *entry {
@@ -50,7 +52,7 @@ func (g *group) record(now time.Duration, from wire.NodeID, a *announcement) {
 		g.arrivals++
 		e.arrival = g.arrivals
 	}
-	e.announcement, e.heardAt, e.silent = *a, now, false
+	e.announcement, e.heardAt, e.silent, e.dead = *a, now, a.stranded, a.stranded
 	g.router.env.Wake(now + g.router.timers.EntryTimeout)
 }
 

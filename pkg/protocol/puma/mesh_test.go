@@ -187,9 +187,57 @@ func TestGroupsShareAnnouncements(t *testing.T) {
 				t.Fatalf("a control packet of %d bytes", len(frame))
 			}
 		}
-		// 200 announcements of 28 bytes fill four packets.
-		if got := m.Stream(mt.Stream{For: (3*rounds - 2) * time.Second}).ControlFrames[2]; got > 5*rounds {
+		// 200 announcements of 30 bytes fill five packets.
+		if got := m.Stream(mt.Stream{For: (3*rounds - 2) * time.Second}).ControlFrames[2]; got > 6*rounds {
 			t.Errorf("%s: %d control packets in %d rounds", protocol, got, rounds)
 		}
+	}
+}
+
+func TestLongerPathTakesOverWithinOneRound(t *testing.T) {
+	for _, protocol := range family {
+		for cutAt := time.Second; cutAt < 4*time.Second; cutAt += 400 * time.Millisecond {
+			m := settled(t, protocol, mt.Path(1, 2, 3).And(1, 4, 5, 6, 3), []int{3})
+			m.After(cutAt, func() { m.Cut(2, 3) })
+			if missed := m.Stream(from(1, 12)).Missed(3); missed > 40 {
+				t.Errorf("%s: a cut at %v lost %d packets at 10 a second", protocol, cutAt, missed)
+			}
+		}
+	}
+}
+
+func TestSourceTurnsAwayFromARelayWhoseNextHopIsDead(t *testing.T) {
+	for _, protocol := range family {
+		m := settled(t, protocol, mt.Path(1, 2, 3, 6).And(1, 4, 5, 6), []int{6})
+		m.After(1500*time.Millisecond, func() {
+			relay := int(m.State(1, mt.Group).Parent - mt.ID(0))
+			m.Cut(relay, relay+1)
+		})
+		if missed := m.Stream(from(1, 10)).Missed(6); missed > 14 {
+			t.Errorf("%s lost %d packets, more than its timeouts explain", protocol, missed)
+		}
+	}
+}
+
+func TestRestartedRelayAsksForItsRoute(t *testing.T) {
+	for _, protocol := range family {
+		m := settled(t, protocol, mt.Line(4), []int{4})
+		m.After(1550*time.Millisecond, func() { m.Start(2) })
+		if missed := m.Stream(from(1, 10)).Missed(4); missed > 1 {
+			t.Errorf("%s lost %d packets", protocol, missed)
+		}
+	}
+}
+
+func TestCPUMACoreSettlesNearASlowSource(t *testing.T) {
+	m := settled(t, "cpuma", mt.Line(6), []int{6, 2})
+	var cores []int
+	for range 60 {
+		m.Stream(mt.Stream{From: []int{1}, For: time.Millisecond})
+		m.Run(3100 * time.Millisecond)
+		cores = append(cores, m.WithRole(mt.Group, "core")...)
+	}
+	if moves := slices.Compact(cores); !slices.IsSortedFunc(moves, func(a, b int) int { return b - a }) || moves[len(moves)-1] != 2 {
+		t.Errorf("the core went %v", moves)
 	}
 }
