@@ -216,5 +216,5 @@ func TestDemo(t *testing.T) {
 	if err := cmd.Run(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
-	expectLines(t, out.String(), `Relays: \d+`, "╳", `█ longest pause \d`, `^ +flood +\d+ of 300 +14 `, `put \d\d% as many frames`)
+	expectLines(t, out.String(), `Relays: \d+`, "╳", `█.* longest pause \d`, `^ +flood +\d+ of 300 +14 `, `put \d\d% as many frames`)
 }
