@@ -1,0 +1,72 @@
+# Everyday tasks. `make` lists them.
+
+LINTER_VERSION := v2.15.0
+LINTER ?= bin/tools/$(LINTER_VERSION)/golangci-lint
+
+# Where the Wi-Fi guest's programs are built. The guest sees it as /mnt.
+GUEST := bin/guest
+
+# Expanded only by the targets that use them.
+SCRIPTS = $(shell grep -rlIE '^.!/(usr/)?bin/(env )?(ba)?sh' . \
+	--exclude-dir=.git --exclude-dir=bin --exclude-dir=dist --exclude='*.go' --exclude='*.md' --exclude='*.txt*')
+PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
+# The packages whose code or tests start a goroutine.
+CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
+
+.PHONY: help build demo fmt check check-fmt check-mod check-scripts vet lint tools \
+	test test-race test-wifi bench clean
+
+help: ## List the tasks
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+build: ## Build mcastd, mcastctl and mcastlab into bin/
+	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
+
+demo: ## Stream across a mesh of network namespaces and break a link
+	go run ./cmd/mcastlab demo
+
+fmt: $(LINTER) ## Format the code and sort its imports
+	$(LINTER) fmt
+
+check: check-fmt check-mod check-scripts vet lint ## Run the five checks below
+
+check-fmt: ## Check that the code is formatted
+	@diff=$$(gofmt -d .) && [ -z "$$diff" ] || { printf '%s\nrun "make fmt"\n' "$$diff"; exit 1; }
+
+check-mod: ## Check that go.mod and go.sum are tidy
+	go mod tidy -diff
+
+check-scripts: ## Run shellcheck on every shell script
+	shellcheck $(SCRIPTS)
+
+vet: ## Run go vet
+	go vet -tags wifi ./...
+
+lint: $(LINTER) ## Run golangci-lint
+	$(LINTER) run ./...
+
+tools: $(LINTER) ## Install the pinned golangci-lint under bin/
+
+bin/tools/%/golangci-lint:
+	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+test: ## Run the tests that need only Go
+	go test ./...
+
+test-race: ## Run the race detector: in full where there are goroutines, -short elsewhere
+	go test -race $(CONCURRENT)
+	go test -race -short $(filter-out $(CONCURRENT),$(PACKAGES))
+
+test-wifi: export CGO_ENABLED := 0
+test-wifi: export WIFI_VM_TIMEOUT ?= 600
+test-wifi: ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp picks tests
+	go build -o $(GUEST)/ ./cmd/mcastd ./cmd/mcastctl
+	go test -c -tags wifi -o $(GUEST)/ ./e2e/wifi ./internal/lab
+	cp e2e/wifi/guest.sh $(GUEST)/
+	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh '$(RUN)'
+
+bench: ## Run the benchmarks
+	go test -run '^$$' -bench . -benchmem ./...
+
+clean: ## Remove what the tasks built
+	rm -rf bin dist
