@@ -88,9 +88,10 @@ func (m *mesh) filter(node int, name string) string {
 	return strings.TrimSpace(string(value))
 }
 
-// host describes all that a daemon might change on a node, a line for each thing.
-func (m *mesh) host(node int) []string {
+// host describes all that a daemon might change on node 1, a line for each thing.
+func (m *mesh) host() []string {
 	m.t.Helper()
+	const node = 1
 	handle := m.Node(node).Netlink
 	lines := []string{"rp_filter of all " + m.filter(node, "all")}
 	links, err := handle.LinkList()
@@ -109,12 +110,12 @@ func (m *mesh) host(node int) []string {
 	return append(lines, files...)
 }
 
-// expectHost wants a node to be as host described it, but for some further lines.
-func (m *mesh) expectHost(node int, before []string, further ...string) {
+// expectHost wants node 1 to be as host described it, but for some further lines.
+func (m *mesh) expectHost(before []string, further ...string) {
 	m.t.Helper()
-	got, want := slices.Sorted(slices.Values(m.host(node))), slices.Sorted(slices.Values(slices.Concat(before, further)))
+	got, want := slices.Sorted(slices.Values(m.host())), slices.Sorted(slices.Values(slices.Concat(before, further)))
 	if !slices.Equal(got, want) {
-		m.t.Errorf("node %d has\n%s\nwant\n%s", node, strings.Join(got, "\n"), strings.Join(want, "\n"))
+		m.t.Errorf("the node has\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
 }
 

@@ -80,13 +80,13 @@ func TestAnOperatorsJoinLastsUntilItsLeave(t *testing.T) {
 func TestARefusedJoinIsNotStored(t *testing.T) {
 	t.Parallel()
 	m := runningMesh(t, lab.Line(2), protocols.Default)
-	before := m.host(1)
+	before := m.host()
 	for _, refused := range []string{"224.0.0.5", "ff05::1234"} {
 		if err := m.client(1).Join(t.Context(), netip.MustParseAddr(refused)); err == nil || !strings.Contains(err.Error(), refused) {
 			t.Errorf("joining %s returned %v", refused, err)
 		}
 	}
-	m.expectHost(1, before)
+	m.expectHost(before)
 
 	must(t, os.Mkdir(m.Node(1).Socket()+".joins", 0o700))
 	if err := m.client(1).Join(t.Context(), group.Addr()); err == nil || m.joinedBy(1) != "" {

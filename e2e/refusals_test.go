@@ -16,12 +16,12 @@ import (
 // that has the cause in it, and to change nothing.
 func (m *mesh) expectRefusal(cause, program string, args ...string) {
 	m.t.Helper()
-	before := m.host(1)
+	before := m.host()
 	text, code := m.run(1, program, args...)
 	if code == 0 || strings.Count(text, "\n") != 1 || !strings.Contains(text, cause) {
 		m.t.Errorf("%q exited with %d, want a failure and one line with %q:\n%s", args, code, cause, text)
 	}
-	m.expectHost(1, before)
+	m.expectHost(before)
 }
 
 // usualFlags are a daemon's flags for node 1, followed by others.
@@ -92,9 +92,9 @@ func TestAnotherProgramsDeviceIsLeftAlone(t *testing.T) {
 func TestCheckConfigChangesNothing(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))
-	before := m.host(1)
+	before := m.host()
 	if text, code := m.run(1, "mcastd", m.usualFlags("--check-config")...); code != 0 || !strings.Contains(text, "valid") {
 		t.Errorf("exited with %d: %s", code, text)
 	}
-	m.expectHost(1, before)
+	m.expectHost(before)
 }

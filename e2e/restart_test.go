@@ -46,7 +46,7 @@ func strictHost(t *testing.T) (m *mesh, flags []string) {
 func TestACleanStopWithdrawsEvenWhatACrashLeft(t *testing.T) {
 	t.Parallel()
 	m, flags := strictHost(t)
-	before := m.host(1)
+	before := m.host()
 	m.start(1, flags...)
 	if route, filter := m.routedTo(1, group.Addr(), netip.Addr{}), m.filter(1, lab.RadioName); route != device || filter != "2" {
 		t.Errorf("the group is routed to %q, and the radio's filter is %s", route, filter)
@@ -54,7 +54,7 @@ func TestACleanStopWithdrawsEvenWhatACrashLeft(t *testing.T) {
 	m.Node(1).KillDaemon()
 	m.start(1, flags...)
 	m.stop(1)
-	m.expectHost(1, before, device+" addresses [] rp_filter 1")
+	m.expectHost(before, device+" addresses [] rp_filter 1")
 }
 
 func TestACleanStopKeepsWhatAnAdministratorSetSince(t *testing.T) {
@@ -71,14 +71,14 @@ func TestACleanStopKeepsWhatAnAdministratorSetSince(t *testing.T) {
 func TestRemoveDevice(t *testing.T) {
 	t.Parallel()
 	m, flags := strictHost(t)
-	before := m.host(1)
+	before := m.host()
 	m.start(1, flags...)
 	m.Node(1).KillDaemon()
 	for range 2 { // With nothing to remove it succeeds too.
 		if text, code := m.run(1, "mcastd", "--remove-device", "--socket", m.Node(1).Socket()); code != 0 {
 			t.Errorf("exited with %d: %s", code, text)
 		}
-		m.expectHost(1, before)
+		m.expectHost(before)
 	}
 }
 

@@ -110,7 +110,7 @@ func (d *daemon) serve(ctx context.Context, server *control.Server) error {
 	if err := d.supervisor.start(); err != nil {
 		return err
 	}
-	d.operatorJoins.restore()
+	d.applyStored()
 	d.applicationsJoined(joined)
 	if err := server.Serve(d); err != nil {
 		return err

@@ -34,8 +34,8 @@ func loadOperatorJoins(path string, g *gate, warn func(string)) (*operatorJoins,
 	return &operatorJoins{gate: g, file: file, stored: stored}, err
 }
 
-// restore makes the router hold what the file does.
-func (o *operatorJoins) restore() {
+// applyStored makes the router hold what the file does.
+func (o *operatorJoins) applyStored() {
 	groups := make([]netip.Addr, len(o.stored))
 	for i, join := range o.stored {
 		groups[i] = join.Group
@@ -58,7 +58,7 @@ func (o *operatorJoins) Join(ctx context.Context, group netip.Addr) error {
 		err = o.save(append(slices.Clone(o.stored), storedJoin{group}))
 	}
 	if err != nil {
-		o.restore()
+		o.applyStored()
 	}
 	return err
 }
@@ -74,7 +74,7 @@ func (o *operatorJoins) Leave(_ context.Context, group netip.Addr) error {
 	if err := o.save(rest); err != nil {
 		return err
 	}
-	o.restore()
+	o.applyStored()
 	return nil
 }
 

@@ -149,8 +149,8 @@ func (l *Loop) wait(timeout time.Duration, busy bool) (ready bool, errno unix.Er
 // dispatch lets handlers change the watched set. A descriptor that is passed
 // over because of that is still readable in the next turn.
 func (l *Loop) dispatch() {
-	for i := 0; i < len(l.fds); i++ {
-		if l.fds[i].Revents != 0 {
+	for i := range l.fds {
+		if i < len(l.fds) && l.fds[i].Revents != 0 {
 			l.handlers[i](l.now())
 		}
 	}
