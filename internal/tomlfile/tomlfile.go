@@ -147,6 +147,19 @@ func Refuse(key, format string, args ...any) error {
 	return &keyError{key, fmt.Errorf(format, args...)}
 }
 
+// Choose refuses a value that is none of the choices, and otherwise gives it
+// their spelling.
+func Choose[T ~string](key string, value *T, choices ...T) error {
+	names := make([]string, len(choices))
+	for i, choice := range choices {
+		if names[i] = string(choice); textfile.Fold(names[i]) == textfile.Fold(string(*value)) {
+			*value = choice
+			return nil
+		}
+	}
+	return Refuse(key, "%q is unknown: use one of %s", *value, strings.Join(names, ", "))
+}
+
 // Locate puts the file before an error, and the line too if the error is from
 // Refuse or Check.
 func (f *File) Locate(err error) error {

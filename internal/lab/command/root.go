@@ -12,6 +12,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/demo"
 	"github.com/mcastd/mcastd/internal/protocols"
+	simcommand "github.com/mcastd/mcastd/internal/sim/command"
 )
 
 // Programs are those that mcastlab carries within it, so that it needs no other
@@ -26,8 +27,8 @@ func Programs() map[string]func() int {
 // Main runs mcastlab and returns its exit code.
 func Main() int {
 	lab.RunRole(Programs())
-	root := &cobra.Command{Use: "mcastlab", Short: "Try mcastd on a mesh of network namespaces"}
-	root.AddCommand(demoCommand(), labCommand())
+	root := &cobra.Command{Use: "mcastlab", Short: "Try mcastd on a mesh of network namespaces, or in a simulator"}
+	root.AddCommand(demoCommand(), labCommand(), simcommand.Command())
 	return cli.Run(root)
 }
 

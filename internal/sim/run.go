@@ -1,0 +1,153 @@
+package sim
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/sim/medium"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Each use of chance has its own stream, so that two protocols meet the same traffic.
+const (
+	bootStream = iota
+	mediumStream
+	firstFlowStream
+)
+
+// Watcher looks at a run as it goes, without changing it.
+type Watcher struct {
+	// Every is the simulated time between looks. There is one at the start and one at the end.
+	Every time.Duration
+	Look  func(View)
+}
+
+type usage struct {
+	frames, bytes uint64
+	airtime       time.Duration
+}
+
+type run struct {
+	setup  *Setup
+	queue  events.Queue
+	medium *medium.Medium
+	hosts  []host
+	boots  *rand.Rand
+
+	ledger        ledger
+	data, control usage
+
+	components      []int32
+	componentsUntil time.Duration
+	packet          []byte
+}
+
+// Run simulates a setup. The same setup always gives the same result. It fails
+// only if ctx ends.
+func Run(ctx context.Context, setup *Setup, watchers ...Watcher) (Result, error) {
+	r := newRun(setup)
+	for _, w := range watchers {
+		for at := time.Duration(0); at < setup.Duration; at += w.Every {
+			r.queue.At(at, events.Func(func(time.Duration) { w.Look(View{r}) }))
+		}
+	}
+	for r.queue.Now() < setup.Duration {
+		if err := ctx.Err(); err != nil {
+			return Result{}, err
+		}
+		r.queue.RunUntil(min(r.queue.Now()+100*time.Millisecond, setup.Duration))
+	}
+	for _, w := range watchers {
+		w.Look(View{r})
+	}
+	return r.result(), nil
+}
+
+func newRun(setup *Setup) *run {
+	stream := func(number int) *rand.Rand { return rand.New(rand.NewPCG(setup.Seed, uint64(number))) }
+	r := &run{setup: setup, hosts: make([]host, len(setup.Tracks)), boots: stream(bootStream), ledger: ledger{nodes: len(setup.Tracks)}}
+	r.medium = medium.New(setup.Radio, setup.Tracks, &r.queue, stream(mediumStream), r)
+	for n := range r.hosts {
+		h := &r.hosts[n]
+		h.run, h.number, h.alarm = r, n, events.NewAlarm(&r.queue, h.wake)
+		h.start(0)
+		h.rearm()
+	}
+	for _, action := range setup.Actions {
+		r.queue.At(action.At, events.Func(func(now time.Duration) {
+			r.hosts[action.Node].act(now, action)
+			r.componentsUntil = now
+		}))
+	}
+	for i, flow := range setup.Flows {
+		(&source{Flow: flow, run: r, random: stream(firstFlowStream + i)}).schedule(0)
+	}
+	return r
+}
+
+func (r *run) usageOf(frame *medium.Frame) *usage {
+	if kind, _ := wire.Classify(frame.Payload); kind == wire.KindData {
+		return &r.data
+	}
+	return &r.control
+}
+
+// Transmitted is part of medium.Listener.
+func (r *run) Transmitted(frame *medium.Frame, airtime time.Duration) {
+	u := r.usageOf(frame)
+	u.frames++
+	u.bytes += uint64(frame.Size())
+	u.airtime += airtime
+}
+
+// Acknowledged is part of medium.Listener.
+func (r *run) Acknowledged(frame *medium.Frame, airtime time.Duration) {
+	r.usageOf(frame).airtime += airtime
+}
+
+// Received is part of medium.Listener.
+func (r *run) Received(now time.Duration, station int, frame *medium.Frame, signalDBm float64) {
+	r.hosts[station].receive(now, frame, signalDBm)
+}
+
+func (r *run) result() Result {
+	l, losses := &r.ledger, r.medium.Losses
+	return Result{
+		Sent: l.sent, Expected: l.expected, Delivered: l.delivered, Duplicates: l.duplicates,
+		DeliveryRatio: ratio(l.delivered, l.expected), ReachableRatio: ratio(l.reachable, l.expected),
+
+		DataFrames: r.data.frames, ControlFrames: r.control.frames, DataBytes: r.data.bytes, ControlBytes: r.control.bytes,
+		DataFramesPerDelivery:    ratio(r.data.frames, l.delivered),
+		ControlFramesPerDelivery: ratio(r.control.frames, l.delivered),
+		ControlBytesPerByte:      ratio(r.control.bytes, l.payloadBytes),
+		AirtimeS:                 (r.data.airtime + r.control.airtime).Seconds(),
+		ControlAirtimeS:          r.control.airtime.Seconds(),
+		ThroughputBps:            ratio(8*l.payloadBytes, r.setup.trafficTime().Seconds()),
+
+		MeanLatencyS: ratio(l.latencies.seconds, l.latencies.count), MedianLatencyS: l.latencies.quantile(0.5),
+		P95LatencyS: l.latencies.quantile(0.95), P99LatencyS: l.latencies.quantile(0.99),
+
+		QueueDrops: losses.QueueDrops, Collisions: losses.Collisions, UnicastFailures: losses.UnicastFailures,
+	}
+}
+
+// View is a run at one instant, valid during a Watcher's Look.
+type View struct{ run *run }
+
+// Now is the simulated time.
+func (v View) Now() time.Duration { return v.run.queue.Now() }
+
+// Result is the figures so far.
+func (v View) Result() Result { return v.run.result() }
+
+// Groups is what a node would tell mcastctl, and false if it is down.
+func (v View) Groups(node int) ([]status.Group, bool) {
+	router := v.run.hosts[node].router
+	if router == nil {
+		return nil, false
+	}
+	return router.Groups(v.Now()), true
+}

@@ -1,0 +1,185 @@
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/sim"
+	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	// defaultSize makes the IP packet of ns-2's "512 bytes", which have no UDP header.
+	defaultSize = 504
+	defaultRate = 10
+
+	maxGroups  = 2000
+	maxPackets = 50e6
+)
+
+// Traffic is one [[traffic]] table: who sends what to a group, and who joins it.
+type Traffic struct {
+	Group netip.Addr `toml:"group"`
+	// Groups repeats the table for that many addresses in a row, each with a draw of its own.
+	Groups int `toml:"groups" range:"1,2000"`
+
+	Senders       []int `toml:"senders"`
+	SenderCount   int   `toml:"sender_count" range:"1,2000"`
+	Receivers     []int `toml:"receivers"`
+	ReceiverCount int   `toml:"receiver_count" range:"1,2000"`
+	// SendersJoin makes the senders receivers too, within ReceiverCount.
+	SendersJoin bool `toml:"senders_join"`
+
+	Pattern       sim.Pattern    `toml:"pattern"`
+	Rate          float64        `toml:"rate" range:"0.0001,100000"`
+	RatePerSender float64        `toml:"rate_per_sender" range:"0.0001,100000"`
+	Size          int            `toml:"size" range:"4,65507"`
+	Start         *time.Duration `toml:"start" range:"0s,24h"`
+	Stop          *time.Duration `toml:"stop" range:"0s,24h"`
+	JoinAt        *time.Duration `toml:"join_at" range:"0s,24h"`
+	JoinEvery     *time.Duration `toml:"join_every" range:"0s,24h"`
+}
+
+// Validate checks the rules within the table.
+func (t *Traffic) Validate() error {
+	switch {
+	case t.Senders != nil && t.SenderCount != 0:
+		return tomlfile.Refuse("sender_count", "the senders are listed too: keep one of the two")
+	case t.Receivers != nil && t.ReceiverCount != 0:
+		return tomlfile.Refuse("receiver_count", "the receivers are listed too: keep one of the two")
+	case t.Rate != 0 && t.RatePerSender != 0:
+		return tomlfile.Refuse("rate_per_sender", "rate is given too: keep one of the two")
+	}
+	t.Pattern = cmp.Or(t.Pattern, sim.Steady)
+	return cmp.Or(checkGroup(t.Group), tomlfile.Choose("pattern", &t.Pattern, sim.Steady, sim.Poisson, sim.Once))
+}
+
+func checkGroup(group netip.Addr) error {
+	if group.Is6() {
+		return tomlfile.Refuse("group", "%s is not IPv4: use one such as \"239.1.2.3\"", group)
+	}
+	if err := wire.CheckGroup(group); err != nil && group.IsValid() {
+		return tomlfile.Refuse("group", "%w", err)
+	}
+	return nil
+}
+
+// resolveTraffic fills in the defaults, and checks each table against the rest of the scenario.
+func (s *Scenario) resolveTraffic() error {
+	unused, groups, packets := netip.AddrFrom4([4]byte{239, 1, 0, 1}), 0, 0.0
+	for i := range s.Traffic {
+		t, key := &s.Traffic[i], fmt.Sprintf("traffic[%d]", i+1)
+		if t.Groups = max(t.Groups, 1); !t.Group.IsValid() {
+			t.Group, unused = unused, after(unused, t.Groups)
+		}
+		if err := cmp.Or(t.checkNodes(key, s.Nodes.Count), t.resolveTimes(key, s.Duration)); err != nil {
+			return err
+		}
+		if last := after(t.Group, t.Groups-1); !wire.Routable(last) {
+			return tomlfile.Refuse(key+".groups", "they would run to %s, which is no multicast group: start lower", last)
+		}
+		if groups += t.Groups; groups > maxGroups {
+			return tomlfile.Refuse(key, "the scenario has more than the limit of %d groups", maxGroups)
+		}
+		if t.Pattern != sim.Once {
+			packets += float64(t.Groups) * t.totalRate() * (*t.Stop - *t.Start).Seconds()
+		}
+		if packets > maxPackets {
+			return tomlfile.Refuse(key, "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
+		}
+	}
+	return nil
+}
+
+func after(addr netip.Addr, steps int) netip.Addr {
+	return (wire.NodeIDFrom(addr) + wire.NodeID(steps)).Addr()
+}
+
+func (t *Traffic) senderCount() int { return len(t.Senders) + t.SenderCount }
+
+func (t *Traffic) totalRate() float64 {
+	return cmp.Or(t.Rate, t.RatePerSender*float64(t.senderCount()), defaultRate)
+}
+
+func (t *Traffic) checkNodes(key string, count int) error {
+	if err := cmp.Or(checkNodes(key+".senders", t.Senders, count), checkNodes(key+".receivers", t.Receivers, count)); err != nil {
+		return err
+	}
+	needed := t.senderCount() + len(t.Receivers) + t.ReceiverCount
+	if t.SendersJoin {
+		needed = max(t.senderCount(), t.ReceiverCount)
+	}
+	switch drawn := t.SenderCount+t.ReceiverCount > 0; {
+	case t.senderCount() == 0:
+		return tomlfile.Refuse(key, "nobody sends: list the senders, or give sender_count")
+	case drawn && needed > count:
+		return tomlfile.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, count)
+	case t.SendersJoin && t.ReceiverCount != 0 && t.ReceiverCount < t.senderCount():
+		return tomlfile.Refuse(key+".receiver_count", "it counts the %d senders that join: raise it", t.senderCount())
+	}
+	return nil
+}
+
+// resolveTimes defaults to the timing of the ns-2 runs, which shrinks with a shorter duration.
+func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
+	lead := min(30*time.Second, duration/10)
+	t.Start = cmp.Or(t.Start, &lead)
+	t.Stop = cmp.Or(t.Stop, new(duration-lead/3))
+	if t.Pattern == sim.Once {
+		t.Stop = &duration
+	}
+	t.Stop = new(min(*t.Stop, duration))
+	if *t.Start >= *t.Stop {
+		return tomlfile.Refuse(key+".start", "%s is not before the traffic stops, at %s: start earlier, or run longer", *t.Start, *t.Stop)
+	}
+	t.JoinAt = cmp.Or(t.JoinAt, new(min(250*time.Millisecond, *t.Start)))
+	// However many they are, the receivers have joined when the traffic starts.
+	receivers := len(t.Receivers) + t.ReceiverCount + t.senderCount()
+	t.JoinEvery = cmp.Or(t.JoinEvery, new(min(500*time.Millisecond, max(0, *t.Start-*t.JoinAt)/time.Duration(receivers))))
+	return nil
+}
+
+func (t *Traffic) addTo(setup *sim.Setup, random *rand.Rand) {
+	for i := range t.Groups {
+		senders, receivers := t.draw(random.Perm(len(setup.Tracks)))
+		flow := sim.Flow{
+			Group: after(t.Group, i), Senders: senders, Pattern: t.Pattern, Rate: t.totalRate(),
+			Size: cmp.Or(t.Size, defaultSize), Start: *t.Start, Stop: *t.Stop,
+		}
+		if t.Pattern == sim.Steady {
+			// Groups whose packets all left at the same instants would only collide.
+			flow.Start += time.Duration(float64(i) / float64(t.Groups) / flow.Rate * float64(time.Second))
+		}
+		setup.Flows = append(setup.Flows, flow)
+		for j, node := range receivers {
+			setup.Actions = append(setup.Actions, sim.Action{At: *t.JoinAt + time.Duration(j)**t.JoinEvery, Verb: sim.Join, Node: node, Group: flow.Group})
+		}
+	}
+}
+
+// draw takes senders from the front of a shuffled list and receivers from its
+// back, so that a sweep of either number leaves the other nodes as they are.
+func (t *Traffic) draw(shuffled []int) (senders, receivers []int) {
+	senders, receivers = slices.Clone(t.Senders), slices.Clone(t.Receivers)
+	for _, node := range shuffled {
+		if len(senders) < t.SenderCount && (t.SendersJoin || !slices.Contains(receivers, node)) {
+			senders = append(senders, node)
+		}
+	}
+	for _, node := range senders {
+		if t.SendersJoin && !slices.Contains(receivers, node) {
+			receivers = append(receivers, node)
+		}
+	}
+	for _, node := range slices.Backward(shuffled) {
+		if len(receivers) < t.ReceiverCount && !slices.Contains(senders, node) {
+			receivers = append(receivers, node)
+		}
+	}
+	return senders, receivers
+}

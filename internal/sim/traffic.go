@@ -1,0 +1,72 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/datagram"
+)
+
+// componentsLife is how long an answer to who can reach whom is used again.
+const componentsLife = 100 * time.Millisecond
+
+// source sends one flow's packets.
+type source struct {
+	Flow
+	run    *run
+	random *rand.Rand
+	sent   int
+}
+
+// schedule plans the next packet, if there is one.
+func (s *source) schedule(now time.Duration) {
+	var seconds float64 // after Start
+	switch s.Pattern {
+	case Steady:
+		seconds = float64(s.sent) / s.Rate
+	case Poisson:
+		seconds = (max(now, s.Start) - s.Start).Seconds() + s.random.ExpFloat64()/s.Rate
+	case Once:
+		if s.sent == len(s.Senders) {
+			return
+		}
+	}
+	if s.Pattern == Once || seconds < (s.Stop-s.Start).Seconds() {
+		s.run.queue.At(s.Start+time.Duration(seconds*float64(time.Second)), s)
+	}
+}
+
+// Fire sends a packet.
+func (s *source) Fire(now time.Duration) {
+	r := s.run
+	if h := &r.hosts[s.Senders[s.sent%len(s.Senders)]]; h.router != nil {
+		number, expected := r.ledger.open(now)
+		if now >= r.componentsUntil {
+			r.components, r.componentsUntil = r.medium.Components(r.components), now+componentsLife
+		}
+		for n := range r.hosts {
+			if other := &r.hosts[n]; other != h && other.router != nil && slices.Contains(other.joined, s.Group) {
+				expected.add(n)
+				r.ledger.expected++
+				if r.components[n] == r.components[h.number] {
+					r.ledger.reachable++
+				}
+			}
+		}
+		r.packet = datagram.Append(r.packet[:0], NodeID(h.number).Addr(), s.Group, number, datagram.HeaderSize+s.Size)
+		h.router.Send(now, r.packet)
+		h.rearm()
+	}
+	s.sent++
+	s.schedule(now)
+}
+
+// trafficTime is from the start of the first flow to the end of the last.
+func (s *Setup) trafficTime() time.Duration {
+	first, last := s.Duration, time.Duration(0)
+	for _, flow := range s.Flows {
+		first, last = min(first, flow.Start), max(last, min(flow.Stop, s.Duration))
+	}
+	return max(0, last-first)
+}
