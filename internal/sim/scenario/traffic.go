@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	// defaultSize makes the IP packet of ns-2's "512 bytes", which have no UDP header.
-	defaultSize = 504
+	// defaultSize makes a data frame as long as ns-2's 532 bytes: UDP and IP take
+	// 28 of them, and mcastd's header 28.
+	defaultSize = 476
 	defaultRate = 10
 
 	maxGroups  = 2000
