@@ -171,6 +171,9 @@ func TestLabRefusesBadInput(t *testing.T) {
 	tm.refuse("give the path of an mcastd binary", "line", "2", "--mcastd", "/no/such/mcastd")
 	tm.refuse("test.toml:1:", "line", "2", "--config", writeFile(t, "protocl = 'puma'"))
 	tm.refuse("test.toml:3: link[1].between: there is no node 3", "file", writeFile(t, "nodes = 2\n[[link]]\nbetween = [1, 3]"))
+	tm.refuse("past the lab's limit of 250", "scenario", "../configs/scenarios/reference.toml", "--set", "nodes.count=251")
+	tm.refuse("is not KEY=VALUE", "scenario", "../configs/scenarios/line.toml", "--set", "duration")
+	tm.refuse("seed: ", "scenario", "../configs/scenarios/line.toml", "--seed", "one")
 	tm.expectGone(nil)
 }
 

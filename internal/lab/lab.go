@@ -77,7 +77,7 @@ func (l *Lab) build(topology Topology, options Options) (err error) {
 		if edge.OneWay {
 			link = link.OneWay()
 		}
-		if err := link.update(func(s *air.State) { *s = air.State{Up: true, Quality: edge.Quality} }); err != nil {
+		if err := link.Connect(edge.Quality); err != nil {
 			return err
 		}
 	}

@@ -41,7 +41,23 @@ func (k Link) OneWay() Link {
 
 // Restore puts the ends in range, whether or not they ever were. The link keeps
 // its loss and delay.
-func (k Link) Restore() error { return k.update(func(s *air.State) { s.Up = true }) }
+func (k Link) Restore() error { return k.Connect(Quality{}) }
+
+// Connect is Restore with the loss and delay that the link gets if it is new.
+func (k Link) Connect(quality Quality) error {
+	for _, direction := range k.directions {
+		_, known := k.air.State(direction)
+		err := k.air.Update(direction, func(s *air.State) {
+			if s.Up = true; !known {
+				s.Quality = quality
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return k.err
+}
 
 // Cut takes the ends out of range.
 func (k Link) Cut() error { return k.alter(func(s *air.State) { s.Up = false }) }

@@ -40,6 +40,7 @@ Node N has the radio wlan0 with the address 10.77.0.N.`,
 		buildCommand(name, "ring NODES", "Nodes in a circle", sized(lab.Ring)),
 		buildCommand(name, "grid COLUMNSxROWS", "Nodes numbered row by row", parseGrid),
 		buildCommand(name, "file PATH", "The nodes and links of a TOML file", lab.LoadTopology),
+		scenarioCommand(name),
 	)
 	for _, steer := range steeringCommands(func(cmd *cobra.Command, r request) error { return send(*name, r, os.Stdin, cmd.OutOrStdout()) }) {
 		steer.GroupID = steerGroup
@@ -93,40 +94,41 @@ func buildCommand(name *string, use, short string, shape func(string) (lab.Topol
 				return err
 			}
 			s.Name = *name
-			return s.run(cmd, topology)
+			return s.run(cmd, topology, nil)
 		},
 	}
+	s.addFlags(cmd)
+	return cmd
+}
+
+func (s *settings) addFlags(cmd *cobra.Command) {
 	protocolFlag(cmd, &s.protocol, "")
 	cmd.Flags().StringVar(&s.config, "config", "", "a configuration `FILE` for every daemon")
 	cmd.Flags().StringVar(&s.Mcastd, "mcastd", "", "run the daemon at `PATH` in place of the built-in one")
 	cmd.Flags().StringVar(&s.loss, "loss", "", "the `SHARE` of frames that every link loses, such as 20%")
 	cmd.Flags().StringVar(&s.delay, "delay", "", "the `TIME` for which every link holds a frame, such as 5ms")
-	return cmd
+}
+
+// impaired gives a link the loss and delay of the flags, where they name one.
+func (s *settings) impaired(quality lab.Quality) (_ lab.Quality, err error) {
+	if s.loss != "" {
+		quality.Loss, err = parseLoss(s.loss)
+	}
+	if s.delay != "" && err == nil {
+		quality.Delay, err = parseDelay(s.delay)
+	}
+	return quality, err
 }
 
 func (s *settings) impair(topology lab.Topology) error {
-	if s.loss != "" {
-		loss, err := parseLoss(s.loss)
-		if err != nil {
-			return err
-		}
-		for i := range topology.Edges {
-			topology.Edges[i].Loss = loss
-		}
+	_, err := s.impaired(lab.Quality{}) // even if there is no link
+	for i := 0; i < len(topology.Edges) && err == nil; i++ {
+		topology.Edges[i].Quality, err = s.impaired(topology.Edges[i].Quality)
 	}
-	if s.delay != "" {
-		delay, err := parseDelay(s.delay)
-		if err != nil {
-			return err
-		}
-		for i := range topology.Edges {
-			topology.Edges[i].Delay = delay
-		}
-	}
-	return nil
+	return err
 }
 
-func (s *settings) daemonFlags() (flags []string, err error) {
+func (s *settings) protocolFlags() (flags []string, err error) {
 	if s.protocol != "" {
 		// Another binary may know protocols that this one does not.
 		if _, err := protocols.Lookup(s.protocol); err != nil && s.Mcastd == "" {
@@ -134,14 +136,12 @@ func (s *settings) daemonFlags() (flags []string, err error) {
 		}
 		flags = append(flags, "--protocol", s.protocol)
 	}
-	if s.config != "" {
-		flags = append(flags, "--config", s.config)
-	}
 	return flags, nil
 }
 
-func (s *settings) run(cmd *cobra.Command, topology lab.Topology) (err error) {
-	flags, err := s.daemonFlags()
+// run builds a lab and attends to it. Only a scenario's has a playback.
+func (s *settings) run(cmd *cobra.Command, topology lab.Topology, playing *playback) (err error) {
+	flags, err := s.protocolFlags()
 	if err != nil {
 		return err
 	}
@@ -155,10 +155,19 @@ func (s *settings) run(cmd *cobra.Command, topology lab.Topology) (err error) {
 	defer func() { err = errors.Join(err, mesh.Close()) }()
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
+	config := s.config
+	if playing != nil {
+		if config, err = playing.WriteConfig(mesh); err != nil {
+			return err
+		}
+	}
+	if config != "" {
+		flags = append(flags, "--config", config)
+	}
 	if err := mesh.StartDaemons(cmd.Context(), flags...); err != nil {
 		return err
 	}
-	running := &session{lab: mesh, daemonFlags: flags, quit: make(chan struct{}, 1)}
+	running := &session{lab: mesh, daemonFlags: flags, playing: playing, quit: make(chan struct{}, 1)}
 	listener, err := listen(running)
 	if err != nil {
 		return err
@@ -171,5 +180,9 @@ func (s *settings) run(cmd *cobra.Command, topology lab.Topology) (err error) {
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "The lab is ready: nodes 1 to %d, with sockets and logs in %s.\n"+
 		"Type help, or steer it from another terminal: %s status\n", topology.Nodes, mesh.Dir(), steer)
+	if playing != nil {
+		stopPlaying := playing.start(running, cmd.OutOrStdout())
+		defer func() { err = errors.Join(stopPlaying(), err) }()
+	}
 	return attend(s.Name, running.quit, stop)
 }

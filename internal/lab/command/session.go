@@ -16,7 +16,16 @@ import (
 type session struct {
 	lab         *lab.Lab
 	daemonFlags []string
+	playing     *playback // nil unless the lab is a scenario's
 	quit        chan struct{}
+}
+
+// end asks the lab to end.
+func (s *session) end() {
+	select {
+	case s.quit <- struct{}{}:
+	default: // already asked
+	}
 }
 
 // A caller is the process that sent a request.
@@ -38,7 +47,7 @@ func (s *session) carryOut(ctx context.Context, r request, from caller, out io.W
 	}
 	switch r.Verb {
 	case "status":
-		report, err := survey(ctx, s.lab)
+		report, err := survey(ctx, s.lab, s.playing)
 		if err != nil {
 			return err
 		}
@@ -48,10 +57,7 @@ func (s *session) carryOut(ctx context.Context, r request, from caller, out io.W
 		report.print(out)
 		return nil
 	case "quit":
-		select {
-		case s.quit <- struct{}{}:
-		default: // already asked
-		}
+		s.end()
 		return nil
 	}
 	return unknownVerb(r)

@@ -16,9 +16,16 @@ import (
 )
 
 type report struct {
-	Impairment air.Means    `json:"impairment"`
-	Nodes      []nodeReport `json:"nodes"`
-	Links      []linkReport `json:"links"`
+	Impairment air.Means     `json:"impairment"`
+	Nodes      []nodeReport  `json:"nodes"`
+	Links      []linkReport  `json:"links"`
+	Replay     *replayReport `json:"replay,omitempty"`
+}
+
+type replayReport struct {
+	TimeS     float64 `json:"time_s"`
+	DurationS float64 `json:"duration_s"`
+	Ended     bool    `json:"ended"`
 }
 
 type nodeReport struct {
@@ -38,10 +45,16 @@ type linkReport struct {
 	Up     bool    `json:"up"`
 	Loss   float64 `json:"loss"`
 	DelayS float64 `json:"delay_s"`
+
+	parted bool // down because a scenario's nodes have moved apart
 }
 
-func survey(ctx context.Context, mesh *lab.Lab) (*report, error) {
+func survey(ctx context.Context, mesh *lab.Lab, playing *playback) (*report, error) {
 	r := &report{Impairment: mesh.Means(), Links: []linkReport{}}
+	if playing != nil {
+		played, length := playing.Progress()
+		r.Replay = &replayReport{played.Seconds(), length.Seconds(), playing.ended.Load()}
+	}
 	for _, node := range mesh.Nodes() {
 		sent, err := node.Usage()
 		if err != nil {
@@ -52,9 +65,18 @@ func survey(ctx context.Context, mesh *lab.Lab) (*report, error) {
 		r.Nodes = append(r.Nodes, row)
 	}
 	for _, link := range mesh.Links() {
-		r.Links = append(r.Links, linkReport{link.From, link.To, link.Up, link.Loss, link.Delay.Seconds()})
+		parted := playing != nil && !link.Up && !playing.InRange(link.From, link.To)
+		r.Links = append(r.Links, linkReport{link.From, link.To, link.Up, link.Loss, link.Delay.Seconds(), parted})
 	}
 	return r, nil
+}
+
+func (r *replayReport) print(out io.Writer) {
+	state := "is playing"
+	if r.Ended {
+		state = "has ended"
+	}
+	fmt.Fprintf(out, "The scenario %s: %.1fs of %gs.\n\n", state, r.TimeS, r.DurationS)
 }
 
 func (r *nodeReport) askDaemon(ctx context.Context, node *lab.Node) {
@@ -74,6 +96,9 @@ func (r *nodeReport) askDaemon(ctx context.Context, node *lab.Node) {
 }
 
 func (r *report) print(out io.Writer) {
+	if r.Replay != nil {
+		r.Replay.print(out)
+	}
 	reaches := map[int][]string{}
 	flawed, anyFlawed := cli.NewTable("FROM", "TO", "STATE", "LOSS", "DELAY"), false
 	for _, link := range r.Links {
@@ -82,7 +107,7 @@ func (r *report) print(out io.Writer) {
 			state = "up"
 			reaches[link.From] = append(reaches[link.From], strconv.Itoa(link.To))
 		}
-		if !link.Up || link.Loss > 0 || link.DelayS > 0 {
+		if !link.parted && (!link.Up || link.Loss > 0 || link.DelayS > 0) {
 			anyFlawed = true
 			flawed.Row(link.From, link.To, state, fmt.Sprintf("%.4g%%", link.Loss*100), fmt.Sprintf("%.6gms", link.DelayS*1000))
 		}

@@ -99,10 +99,7 @@ func (d *demo) measure(ctx context.Context, duration time.Duration) (m measureme
 		}
 	}
 	for _, receiver := range d.receivers {
-		tally := receiver.Tally(span)
-		m.tally.Sent += tally.Sent
-		m.tally.Delivered += tally.Delivered
-		m.tally.Duplicates += tally.Duplicates
+		m.tally = m.tally.Plus(receiver.Tally(span))
 	}
 	return m, nil
 }

@@ -80,6 +80,11 @@ type Tally struct {
 // Lost is the number of datagrams that have not come.
 func (t Tally) Lost() int { return t.Sent - t.Delivered }
 
+// Plus returns the sum of two tallies.
+func (t Tally) Plus(u Tally) Tally {
+	return Tally{t.Sent + u.Sent, t.Delivered + u.Delivered, t.Duplicates + u.Duplicates}
+}
+
 func (t Tally) String() string {
 	return fmt.Sprintf("%d of %d delivered, %d duplicates", t.Delivered, t.Sent, t.Duplicates)
 }

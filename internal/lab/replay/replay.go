@@ -1,0 +1,171 @@
+// Package replay plays a simulator's scenario on a lab's daemons, in real time.
+// The scenario's node 0 is the lab's node 1.
+package replay
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/sim"
+	"github.com/mcastd/mcastd/internal/sim/scenario"
+)
+
+// linkInterval is how often the links follow the nodes' movement.
+const linkInterval = 20 * time.Millisecond
+
+// Options are what a scenario does not say.
+type Options struct {
+	// Config is a file whose keys take the place of the scenario's.
+	Config string
+	// Quality is that of every link.
+	Quality lab.Quality
+	// Traffic plays the joins and packets too.
+	Traffic bool
+}
+
+// Replay is one run of a scenario. Build a lab with its Topology, start the
+// daemons with the file from WriteConfig, and Play.
+type Replay struct {
+	Topology lab.Topology
+
+	setup   *sim.Setup
+	options Options
+	config  *config.Config
+	clock   clock
+
+	mu    sync.Mutex
+	reach *reach
+}
+
+// New draws the run of a scenario's seed, or refuses one that is too large for a lab.
+func New(s *scenario.Scenario, options Options) (_ *Replay, err error) {
+	if s.Nodes.Count > lab.MaxNodes {
+		return nil, fmt.Errorf("the scenario has %d nodes, past the lab's limit of %d: use fewer, or run it with `mcastlab sim`", s.Nodes.Count, lab.MaxNodes)
+	}
+	r := &Replay{setup: s.Setup(s.Seed), options: options}
+	if options.Traffic {
+		if err := checkTraffic(r.setup); err != nil {
+			return nil, err
+		}
+	}
+	if r.config, err = daemonConfig(s.Routing, options.Config); err != nil {
+		return nil, err
+	}
+	r.reach = newReach(r.setup)
+	r.Topology = r.reach.topology(options.Quality)
+	return r, nil
+}
+
+// WriteConfig puts the daemons' configuration among a lab's files, and returns its path.
+func (r *Replay) WriteConfig(mesh *lab.Lab) (string, error) {
+	text, err := configText(r.config)
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(mesh.Dir(), "mcastd.toml")
+	return path, os.WriteFile(path, text, 0o600)
+}
+
+// Progress is how much of the scenario has been played, and its length.
+func (r *Replay) Progress() (played, length time.Duration) {
+	return min(r.clock.now(), r.setup.Duration), r.setup.Duration
+}
+
+// InRange reports whether the scenario has two different nodes of the lab in range at present.
+func (r *Replay) InRange(a, b int) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.reach.inRange(a, b)
+}
+
+// Play returns when the scenario or ctx ends, with the figures until then. A
+// node that recovers starts its daemon with the flags.
+func (r *Replay) Play(ctx context.Context, mesh *lab.Lab, daemonFlags []string) (Result, error) {
+	apps := newApplications(mesh, r.config.Device.Name)
+	defer apps.close()
+	before, err := mesh.Usage()
+	if err != nil {
+		return Result{}, err
+	}
+
+	// Each part keeps its own time, so that a daemon's start delays no packet.
+	r.clock.start()
+	parts, playing := errgroup.WithContext(ctx)
+	parts.Go(func() error { return r.playLinks(playing, mesh) })
+	for _, node := range mesh.Nodes() {
+		parts.Go(func() error { return r.playFailures(playing, node, daemonFlags) })
+	}
+	if r.options.Traffic {
+		parts.Go(func() error { return r.playTraffic(playing, apps) })
+	}
+	if err := parts.Wait(); err != nil && ctx.Err() == nil {
+		return Result{}, fmt.Errorf("at %s of the scenario: %w", r.clock.now().Round(time.Millisecond), err)
+	}
+	after, err := mesh.Usage()
+	return Result{Packets: apps.packets, Copies: apps.tally(), Usage: after.Since(before), Lag: r.clock.worstLag()}, err
+}
+
+func (r *Replay) playLinks(ctx context.Context, mesh *lab.Lab) error {
+	for at := time.Duration(0); at < r.setup.Duration; {
+		if err := r.clock.await(ctx, at+linkInterval); err != nil {
+			return err
+		}
+		at, _ = r.Progress() // a slow machine skips ahead
+		r.mu.Lock()
+		changes := r.reach.moveTo(at)
+		r.mu.Unlock()
+		for _, change := range changes {
+			if err := r.changeLink(mesh, change); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *Replay) changeLink(mesh *lab.Lab, change linkChange) error {
+	link := mesh.Link(change.a, change.b)
+	if change.up {
+		return link.Connect(r.options.Quality)
+	}
+	return link.Cut()
+}
+
+func (r *Replay) playFailures(ctx context.Context, node *lab.Node, daemonFlags []string) error {
+	for _, action := range r.setup.Actions {
+		if labNumber(action.Node) != node.Number || action.Verb != sim.Fail && action.Verb != sim.Recover {
+			continue
+		}
+		if err := r.clock.await(ctx, action.At); err != nil {
+			return err
+		}
+		if action.Verb == sim.Fail {
+			node.KillDaemon()
+		} else if daemon := node.Daemon(); daemon == nil || !daemon.Running() {
+			if err := node.StartDaemon(ctx, daemonFlags...); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *Replay) playTraffic(ctx context.Context, apps *applications) error {
+	for step := range script(r.setup) {
+		if err := r.clock.await(ctx, step.At); err != nil {
+			return err
+		}
+		if err := apps.take(step); err != nil {
+			return fmt.Errorf("node %d: %w", labNumber(step.Node), err)
+		}
+	}
+	return nil
+}
