@@ -2,6 +2,7 @@
 
 LINTER_VERSION := v2.15.0
 LINTER ?= bin/tools/$(LINTER_VERSION)/golangci-lint
+TYPESCRIPT_VERSION := 5.9.3
 
 # Where the Wi-Fi guest's programs are built. The guest sees it as /mnt.
 GUEST := bin/guest
@@ -13,7 +14,7 @@ PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 # The packages whose code or tests start a goroutine.
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
 
-.PHONY: help build demo fmt check check-fmt check-mod check-scripts vet lint tools \
+.PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
 	test test-race test-wifi bench clean
 
 help: ## List the tasks
@@ -28,7 +29,7 @@ demo: ## Stream across a mesh of network namespaces and break a link
 fmt: $(LINTER) ## Format the code and sort its imports
 	$(LINTER) fmt
 
-check: check-fmt check-mod check-scripts vet lint ## Run the five checks below
+check: check-fmt check-mod check-scripts check-js vet lint ## Run the six checks below
 
 check-fmt: ## Check that the code is formatted
 	@diff=$$(gofmt -d .) && [ -z "$$diff" ] || { printf '%s\nrun "make fmt"\n' "$$diff"; exit 1; }
@@ -38,6 +39,10 @@ check-mod: ## Check that go.mod and go.sum are tidy
 
 check-scripts: ## Run shellcheck on every shell script
 	shellcheck $(SCRIPTS)
+
+check-js: ## Check the types in the simulation report's JavaScript
+	npx --yes -p typescript@$(TYPESCRIPT_VERSION) tsc --noEmit --allowJs --checkJs --strict \
+		--target es2022 --lib es2022,dom internal/sim/report/web/page.js
 
 vet: ## Run go vet
 	go vet -tags wifi ./...
