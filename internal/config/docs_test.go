@@ -21,6 +21,19 @@ func readFile(t *testing.T, path string) string {
 	return string(data)
 }
 
+// readFiles joins the files that match the patterns.
+func readFiles(t *testing.T, patterns ...string) string {
+	t.Helper()
+	var text strings.Builder
+	for _, pattern := range patterns {
+		paths, _ := filepath.Glob(pattern)
+		for _, path := range paths {
+			text.WriteString(readFile(t, path))
+		}
+	}
+	return text.String()
+}
+
 // expectEveryDefault fails unless text sets every key, each to its default.
 func expectEveryDefault(t *testing.T, text string) {
 	t.Helper()
@@ -42,11 +55,11 @@ func expectEveryDefault(t *testing.T, text string) {
 
 func TestReferenceFileHasEveryKeyAtItsDefault(t *testing.T) {
 	commentedKey := regexp.MustCompile(`(?m)^#(\w+ = )`)
-	expectEveryDefault(t, commentedKey.ReplaceAllString(readFile(t, "../../configs/mcastd.toml"), "$1"))
+	expectEveryDefault(t, commentedKey.ReplaceAllString(readFiles(t, "../../configs/mcastd.toml", "../../configs/protocols/*.toml"), "$1"))
 }
 
 func TestManualHasEveryKeyWithItsDefaultAndRange(t *testing.T) {
-	rows := manualRows(readFile(t, "../../docs/configuration.md"))
+	rows := manualRows(readFiles(t, "../../docs/configuration.md", "../../docs/protocols/*.md"))
 	var text strings.Builder
 	for key, row := range rows {
 		text.WriteString(key + " = " + row.value + "\n")
@@ -74,7 +87,7 @@ func manualRows(manual string) map[string]manualRow {
 			for _, table := range tableName.FindAllStringSubmatch(line, -1) {
 				prefixes = append(prefixes, table[1]+".")
 			}
-			if prefixes == nil {
+			if strings.Contains(line, "Top of the file") {
 				prefixes = []string{""}
 			}
 		} else if cells := keyRow.FindStringSubmatch(line); cells != nil {

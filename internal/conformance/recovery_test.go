@@ -1,108 +1,13 @@
 package conformance
 
 import (
-	"flag"
-	"fmt"
-	"math/rand/v2"
+	"math"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/protocols"
 )
-
-var seeds = flag.Int("seeds", 12, "random graphs for each protocol and fault")
-
-// settle is the time that a protocol has to recover, at its default timers.
-const settle = 20 * time.Second
-
-// trial is one random connected graph, with senders and receivers that may overlap.
-type trial struct {
-	*meshtest.Mesh
-	t                  *testing.T
-	random             *rand.Rand
-	graph              meshtest.Graph
-	senders, receivers []int
-}
-
-func eachProtocol(t *testing.T, test func(t *testing.T, protocol string)) {
-	t.Helper()
-	t.Parallel()
-	for _, protocol := range protocols.Names() {
-		t.Run(protocol, func(t *testing.T) { test(t, protocol) })
-	}
-}
-
-func eachTrial(t *testing.T, test func(*trial)) {
-	t.Helper()
-	count := *seeds
-	if testing.Short() {
-		count = 2
-	}
-	eachProtocol(t, func(t *testing.T, protocol string) {
-		t.Helper()
-		for seed := range uint64(count) {
-			t.Run(fmt.Sprint(seed), func(t *testing.T) { test(newTrial(t, protocol, seed)) })
-		}
-	})
-}
-
-func newTrial(t *testing.T, protocol string, seed uint64) *trial {
-	t.Helper()
-	r := &trial{t: t, random: rand.New(rand.NewPCG(seed, 1))}
-	nodes := 4 + r.random.IntN(22)
-	r.graph = meshtest.Scatter(nodes, r.random)
-	r.Mesh = meshtest.New(t, protocol, r.graph, meshtest.Seed(seed))
-	for _, edge := range r.graph {
-		r.LinkAt(edge[0], edge[1], -82+20*r.random.Float64())
-	}
-	r.senders, r.receivers = r.pick(1+r.random.IntN(3)), r.pick(1+r.random.IntN(nodes/2))
-	r.Join(meshtest.Group, r.receivers...)
-	r.stream(settle)
-	return r
-}
-
-func (r *trial) pick(count int) []int {
-	nodes := r.Nodes()
-	r.random.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-	return nodes[:count]
-}
-
-func (r *trial) stream(d time.Duration) *meshtest.Tally {
-	return r.Stream(meshtest.Stream{From: r.senders, For: d, Rate: 6})
-}
-
-// mustBeWhole checks for exactly one copy at each receiver, and one core if the
-// protocol has any. The mesh itself fails a test on a second copy.
-func (r *trial) mustBeWhole() {
-	r.t.Helper()
-	r.MustDeliver(meshtest.Stream{From: r.senders, For: 10 * time.Second, Rate: 6})
-	// A core may be moving on purpose at this very instant.
-	if len(r.cores()) > 1 {
-		r.stream(time.Second)
-	}
-	if cores := r.cores(); len(cores) > 1 {
-		r.t.Fatalf("the nodes follow the cores %v", cores)
-	}
-}
-
-func (r *trial) cores() []int {
-	var cores []int
-	for _, n := range r.Nodes() {
-		if core := r.State(n, meshtest.Group).Core; core != 0 {
-			cores = append(cores, int(core-meshtest.ID(0)))
-		}
-	}
-	slices.Sort(cores)
-	return slices.Compact(cores)
-}
-
-func (r *trial) mustRecover() {
-	r.t.Helper()
-	r.stream(settle)
-	r.mustBeWhole()
-}
 
 func TestOneCopyAtEachReceiver(t *testing.T) {
 	eachTrial(t, (*trial).mustBeWhole)
@@ -117,15 +22,20 @@ func TestRecoveryFromLossDuplicationAndReordering(t *testing.T) {
 	})
 }
 
+// breakLinks cuts up to a third of the links, and leaves the graph connected.
+func (r *trial) breakLinks() {
+	for range len(r.graph) / 3 {
+		at := r.random.IntN(len(r.graph))
+		if rest := slices.Delete(slices.Clone(r.graph), at, at+1); len(rest.Reachable(1)) == len(r.Nodes()) {
+			r.Cut(r.graph[at][0], r.graph[at][1])
+			r.graph = rest
+		}
+	}
+}
+
 func TestRecoveryFromBrokenLinks(t *testing.T) {
 	eachTrial(t, func(r *trial) {
-		for range len(r.graph) / 3 {
-			at := r.random.IntN(len(r.graph))
-			if rest := slices.Delete(slices.Clone(r.graph), at, at+1); len(rest.Reachable(1)) == len(r.Nodes()) {
-				r.Cut(r.graph[at][0], r.graph[at][1])
-				r.graph = rest
-			}
-		}
+		r.breakLinks()
 		r.mustRecover()
 	})
 }
@@ -231,4 +141,13 @@ func TestOneWayShortCutsAreNotUsed(t *testing.T) {
 		r.stream(settle)
 		r.mustRecover()
 	})
+}
+
+func TestCountersWrap(t *testing.T) {
+	// Slow counters pass the wrap while the mesh forms, and fast ones are long past it.
+	eachTrial(t, func(r *trial) {
+		r.mustBeWhole()
+		r.breakLinks()
+		r.mustRecover()
+	}, meshtest.FirstSequence(math.MaxUint32-6))
 }

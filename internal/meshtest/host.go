@@ -54,7 +54,10 @@ func (h *host) call(do func(n *node.Node, now time.Duration)) {
 func (h *host) start() {
 	m := h.mesh
 	h.delivered = map[uint32]bool{}
-	h.node = node.New(node.Config{ID: ID(h.number), Seed: m.random.Uint64(), Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats}, h)
+	h.node = node.New(node.Config{
+		ID: ID(h.number), Seed: m.random.Uint64(), FirstSequence: m.firstSequence,
+		Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats,
+	}, h)
 	h.call(func(n *node.Node, now time.Duration) {
 		n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500})
 	})

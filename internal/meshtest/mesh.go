@@ -33,13 +33,14 @@ type Mesh struct {
 	// Tap, if set, sees every frame and control packet that is sent.
 	Tap func(from int, frame []byte)
 
-	t        T
-	protocol protocols.Choice
-	queue    events.Queue
-	random   *rand.Rand
-	hosts    []*host // hosts[0] is unused
-	numbered uint32
-	tally    *Tally
+	t             T
+	firstSequence uint32
+	protocol      protocols.Choice
+	queue         events.Queue
+	random        *rand.Rand
+	hosts         []*host // hosts[0] is unused
+	numbered      uint32
+	tally         *Tally
 }
 
 // Faults are what links do to each reception.
@@ -55,6 +56,11 @@ type Option func(*Mesh)
 // Seed picks another run.
 func Seed(seed uint64) Option {
 	return func(m *Mesh) { m.random = rand.New(rand.NewPCG(seed, 0)) }
+}
+
+// FirstSequence starts every counter of every node at one value.
+func FirstSequence(value uint32) Option {
+	return func(m *Mesh) { m.firstSequence = value }
 }
 
 // Tune changes the settings of the protocol, whose type is C.

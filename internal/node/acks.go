@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -29,12 +30,28 @@ func (n *Node) receiveAck(from wire.NodeID, body []byte) error {
 	return nil
 }
 
+// standBy keeps a packet that other nodes ought to relay.
+func (n *Node) standBy(flow *forward.Flow, in *wire.Data, payload []byte, decision *protocol.Decision) {
+	if !n.pool.Spare() {
+		return
+	}
+	if entry := n.keep(flow, n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit), payload, in.Sender); entry != nil {
+		n.expect(entry, decision)
+		n.watch.Await(n.now, entry)
+	}
+}
+
 // unacknowledged asks the protocol what to do about silent next hops.
 func (n *Node) unacknowledged(entry *forward.Entry) {
 	flow, packet, silence := entry.Flow, &n.scratch.packet, &n.scratch.silence
+	resend := entry.Attempts > 0
+	if !resend && flow.Relayed(entry.Header.Sequence) {
+		n.pool.Free(entry)
+		return
+	}
 	*packet = protocol.Packet{
 		Group: flow.Group, Origin: flow.Origin, Sequence: entry.Header.Sequence,
-		From: entry.From, Hops: int(entry.Header.Hops), Relayed: true,
+		From: entry.From, Hops: int(entry.Header.Hops), Relayed: resend,
 	}
 	*silence = protocol.Silence{SentAt: entry.SentAt, Attempts: entry.Attempts, Silent: silence.Silent[:0]}
 	for _, hop := range entry.Waiting() {
@@ -45,9 +62,18 @@ func (n *Node) unacknowledged(entry *forward.Entry) {
 		n.pool.Free(entry)
 		return
 	}
-	n.stats.Packets.Resent++
+	flow.MarkRelayed(entry.Header.Sequence)
+	countSending(&n.stats.Packets, resend)
 	if g := n.groups[flow.Group]; g != nil {
-		g.traffic.Resent++
+		countSending(&g.traffic, resend)
 	}
 	n.schedule(entry, &decision)
+}
+
+func countSending(traffic *status.Traffic, resend bool) {
+	if resend {
+		traffic.Resent++
+	} else {
+		traffic.Relayed++
+	}
 }

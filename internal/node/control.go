@@ -61,19 +61,29 @@ func fitting(messages []byte, room int) int {
 
 func (n *Node) sendControl(r *radio, messages []byte) {
 	r.controlSequence++
-	header := wire.Control{
-		Header: wire.Header{Protocol: n.protocolID, Sender: n.id, LinkSequence: r.controlSequence},
-		Boot:   n.boot, MAC: r.MAC,
+	n.host.SendControl(r.index, n.controlPacket(r, wire.Header{LinkSequence: r.controlSequence}, messages))
+}
+
+// unicast goes in a raw frame, which needs no ARP and no route.
+func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
+	if r, mac := n.toward(neighbor); r != nil {
+		n.scratch.body = message.Append(n.scratch.body[:0])
+		n.host.SendFrame(r.index, mac, n.controlPacket(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body))
 	}
+}
+
+func (n *Node) controlPacket(r *radio, hop wire.Header, messages []byte) []byte {
+	hop.Protocol, hop.Sender = n.protocolID, n.id
+	header := wire.Control{Header: hop, Boot: n.boot, MAC: r.MAC}
 	n.scratch.frame = header.Append(n.scratch.frame[:0], messages)
-	count(&n.stats.ControlOut, n.scratch.frame)
-	n.host.SendControl(r.index, n.scratch.frame)
+	r.countOut(&n.stats.ControlOut, n.scratch.frame)
+	return n.scratch.frame
 }
 
 // ReceiveControl handles a UDP payload sent to the control group.
 func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, packet []byte) {
 	n.now = now
-	count(&n.stats.ControlIn, packet)
+	n.countIn(&n.stats.ControlIn, radio, packet)
 	var header wire.Control
 	messages, err := header.Parse(packet)
 	if err != nil {

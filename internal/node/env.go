@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -16,9 +17,16 @@ func (e env) Self() wire.NodeID { return e.n.id }
 func (e env) Rand() *rand.Rand  { return e.n.random }
 func (e env) MaxGroups() int    { return e.n.settings.Limits.Groups }
 
+func (e env) Load() linkmon.Load { return e.n.load() }
+func (e env) HurryHello()        { e.n.hurryHello() }
+
+func (e env) FirstSequence() uint32 { return cmp.Or(e.n.firstSequence, e.n.random.Uint32()) }
+
 func (e env) Link(neighbor wire.NodeID) *linkmon.Link { return e.n.links.Link(neighbor) }
 
 func (e env) Broadcast(message wire.Message, jitter time.Duration) { e.n.broadcast(message, jitter) }
+
+func (e env) Unicast(neighbor wire.NodeID, message wire.Message) { e.n.unicast(neighbor, message) }
 
 func (e env) Wake(at time.Duration) { e.n.protocolWake = min(e.n.protocolWake, at) }
 

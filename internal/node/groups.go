@@ -55,7 +55,7 @@ func (n *Node) Leave(now time.Duration, addr netip.Addr) {
 func (n *Node) openGroup(addr netip.Addr) *group {
 	g := n.groups[addr]
 	if g == nil && len(n.groups) < n.settings.Limits.Groups {
-		g = &group{addr: addr, lastUsed: n.now - groupLifetime, sequence: n.random.Uint32()}
+		g = &group{addr: addr, lastUsed: n.now - groupLifetime, sequence: env{n}.FirstSequence()}
 		n.groups[addr] = g
 	}
 	return g

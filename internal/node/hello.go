@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -24,8 +25,17 @@ func (n *Node) solicitHellos() {
 	n.hurryHello()
 }
 
+// helloInterval is zero if the node sends none.
+func (n *Node) helloInterval() time.Duration {
+	interval := n.settings.Link.HelloInterval
+	if n.greeter != nil {
+		return min(n.greeter.HelloInterval(), cmp.Or(interval, protocol.Never))
+	}
+	return interval
+}
+
 func (n *Node) hurryHello() {
-	if n.settings.Link.HelloInterval > 0 && n.hello.due > n.now+promptHello {
+	if n.helloInterval() > 0 && n.hello.due > n.now+promptHello {
 		n.hello.earliest, n.hello.due = n.now, n.now+promptHello/2+protocol.Jitter(n.random, promptHello/2)
 	}
 }
@@ -36,17 +46,26 @@ func (n *Node) addHello() {
 		return
 	}
 	hello := &n.scratch.hello
-	hello.Solicit, hello.Heard = n.hello.solicit, hello.Heard[:0]
+	*hello = wire.Hello{Solicit: n.hello.solicit, Heard: hello.Heard[:0]}
 	for _, link := range n.links.Links() {
 		hello.Heard = append(hello.Heard, link.Node)
 	}
 	hello.Heard = slices.Compact(hello.Heard)
 	hello.Heard = hello.Heard[:min(len(hello.Heard), wire.MaxHeard)]
+	if n.greeter != nil {
+		n.scratch.note = n.greeter.AppendNote(n.now, n.scratch.note[:0], hello.Heard)
+		hello.Note = n.scratch.note
+	}
 	n.scratch.body = hello.Append(n.scratch.body[:0])
-	n.broadcast(wire.Message{Type: wire.TypeHello, Body: n.scratch.body}, 0)
+	// It goes first, so that the neighbours read the other messages in its light.
+	n.outbox.messages = slices.Insert(n.outbox.messages, 0, wire.Message{Type: wire.TypeHello, Body: n.scratch.body}.Append(nil)...)
 
-	interval := n.settings.Link.HelloInterval
+	interval := n.helloInterval()
 	n.hello = helloTimer{earliest: n.now + interval/2, due: n.now + interval - protocol.Jitter(n.random, interval/10)}
+	if n.greeter != nil {
+		// These are frequent already, and an early one costs more than it saves.
+		n.hello.earliest += interval / 4
+	}
 }
 
 func (n *Node) receiveHello(link *linkmon.Link, body []byte) error {
@@ -57,6 +76,9 @@ func (n *Node) receiveHello(link *linkmon.Link, body []byte) error {
 	n.links.HeardHello(link, hello, n.id)
 	if hello.Solicit {
 		n.hurryHello()
+	}
+	if n.greeter != nil {
+		return n.greeter.ReceiveHello(n.now, link.Node, hello)
 	}
 	return nil
 }

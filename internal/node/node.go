@@ -36,9 +36,11 @@ type Host interface {
 type Config struct {
 	ID wire.NodeID
 	// Seed must differ on each start, since the boot ID is drawn from it.
-	Seed     uint64
-	Protocol protocols.Choice
-	Settings Settings
+	Seed uint64
+	// FirstSequence, unless zero, is where every counter starts. Tests put it near the wrap.
+	FirstSequence uint32
+	Protocol      protocols.Choice
+	Settings      Settings
 	// Stats, if set, is where the node counts, so that a host can add its own drops.
 	Stats *status.Stats
 }
@@ -46,13 +48,14 @@ type Config struct {
 // Node is one router. It is not safe for concurrent use, and the time passed to
 // it never goes back.
 type Node struct {
-	id         wire.NodeID
-	boot       uint32
-	protocolID wire.ProtocolID
-	settings   Settings
-	host       Host
-	random     *rand.Rand
-	stats      *status.Stats
+	id            wire.NodeID
+	boot          uint32
+	firstSequence uint32
+	protocolID    wire.ProtocolID
+	settings      Settings
+	host          Host
+	random        *rand.Rand
+	stats         *status.Stats
 
 	now          time.Duration
 	started      time.Duration // when the first radio came up
@@ -60,6 +63,7 @@ type Node struct {
 	nextSweep    time.Duration
 
 	protocol protocol.Protocol
+	greeter  protocol.Greeter // the protocol, if it is one
 	radios   []*radio
 	links    *linkmon.Monitor
 	groups   map[netip.Addr]*group
@@ -86,27 +90,29 @@ type scratch struct {
 	hello   wire.Hello
 	frame   []byte
 	body    []byte
+	note    []byte
 }
 
 // New returns a node with no radios and no groups.
 func New(config Config, host Host) *Node {
 	limits := config.Settings.Limits
 	n := &Node{
-		id:           config.ID,
-		protocolID:   config.Protocol.ID,
-		settings:     config.Settings,
-		host:         host,
-		random:       rand.New(rand.NewPCG(config.Seed, uint64(config.ID))),
-		stats:        config.Stats,
-		started:      protocol.Never,
-		protocolWake: protocol.Never,
-		links:        linkmon.New(config.Settings.Link, limits.Neighbors),
-		groups:       map[netip.Addr]*group{},
-		notices:      map[noticeKey]*standingNotice{},
-		outbox:       outbox{due: protocol.Never},
-		hello:        helloTimer{due: protocol.Never, earliest: protocol.Never},
-		flows:        forward.NewFlows(limits.Flows),
-		pool:         forward.NewPool(limits.QueueBytes),
+		id:            config.ID,
+		firstSequence: config.FirstSequence,
+		protocolID:    config.Protocol.ID,
+		settings:      config.Settings,
+		host:          host,
+		random:        rand.New(rand.NewPCG(config.Seed, uint64(config.ID))),
+		stats:         config.Stats,
+		started:       protocol.Never,
+		protocolWake:  protocol.Never,
+		links:         linkmon.New(config.Settings.Link, limits.Neighbors),
+		groups:        map[netip.Addr]*group{},
+		notices:       map[noticeKey]*standingNotice{},
+		outbox:        outbox{due: protocol.Never},
+		hello:         helloTimer{due: protocol.Never, earliest: protocol.Never},
+		flows:         forward.NewFlows(limits.Flows),
+		pool:          forward.NewPool(limits.QueueBytes),
 	}
 	if n.stats == nil {
 		n.stats = new(status.Stats)
@@ -116,6 +122,7 @@ func New(config Config, host Host) *Node {
 	n.receipts = forward.NewReceipts(n.sendAck)
 	n.joiner = forward.NewJoiner(limits.Fragments, func() { n.drop(status.DropFragmentLost) })
 	n.protocol = config.Protocol.Config.New(env{n})
+	n.greeter, _ = n.protocol.(protocol.Greeter)
 	return n
 }
 
@@ -152,6 +159,9 @@ func (n *Node) Advance(now time.Duration) {
 func (n *Node) sweep() {
 	n.nextSweep = n.now + sweepInterval
 	n.links.Expire(n.now)
+	for _, r := range n.radios {
+		r.channel.Update(n.now)
+	}
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)
 	n.joiner.Expire(n.now)

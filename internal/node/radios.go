@@ -1,9 +1,12 @@
 package node
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -15,12 +18,15 @@ type Radio struct {
 	Name string
 	MAC  wire.MAC
 	MTU  int
+	// BroadcastMbps, if the host knows it, takes the place of the configured rate.
+	BroadcastMbps float64
 }
 
 type radio struct {
 	Radio
 	index                         int
 	dataSequence, controlSequence uint16
+	channel                       linkmon.Channel
 }
 
 // SetRadio adds a radio under an index of the host's choosing, or updates it.
@@ -34,6 +40,7 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 		n.radios = append(n.radios, r)
 	}
 	r.Radio = description
+	r.channel.BroadcastMbps = cmp.Or(description.BroadcastMbps, n.settings.Link.BroadcastMbps)
 	n.solicitHellos()
 }
 
@@ -55,4 +62,46 @@ func (n *Node) radio(index int) *radio {
 
 func (n *Node) ownsMAC(mac wire.MAC) bool {
 	return slices.ContainsFunc(n.radios, func(r *radio) bool { return r.MAC == mac })
+}
+
+// Survey takes what a host knows of a radio's channel and queue, about once a second.
+func (n *Node) Survey(radio int, survey linkmon.Survey) {
+	if r := n.radio(radio); r != nil {
+		r.channel.Survey(survey)
+	}
+}
+
+func (n *Node) load() linkmon.Load {
+	var busiest linkmon.Load
+	for _, r := range n.radios {
+		if load := r.channel.Load(); load.Busy >= busiest.Busy {
+			busiest = load
+		}
+	}
+	return busiest
+}
+
+// toward finds the radio and the MAC by which to reach a neighbour, or counts a drop.
+func (n *Node) toward(neighbor wire.NodeID) (*radio, wire.MAC) {
+	if link := n.links.Link(neighbor); link != nil {
+		if r := n.radio(link.Radio); r != nil {
+			return r, link.MAC
+		}
+	}
+	n.drop(status.DropNoRoute)
+	return nil, wire.MAC{}
+}
+
+func (n *Node) countIn(volume *status.Volume, radio int, frame []byte) {
+	volume.Frames++
+	volume.Bytes += uint64(len(frame))
+	if r := n.radio(radio); r != nil {
+		r.channel.Heard(len(frame))
+	}
+}
+
+func (r *radio) countOut(volume *status.Volume, frame []byte) {
+	volume.Frames++
+	volume.Bytes += uint64(len(frame))
+	r.channel.Sent(len(frame))
 }

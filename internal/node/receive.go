@@ -76,7 +76,7 @@ func (n *Node) obeys(link *linkmon.Link) bool {
 }
 
 func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
-	count(&n.stats.DataIn, frame)
+	n.countIn(&n.stats.DataIn, radio, frame)
 	header := &n.scratch.in
 	payload, err := header.Parse(frame)
 	if err != nil {
@@ -153,7 +153,8 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 
 	decision := n.protocol.Route(n.now, packet)
 	reason, relayed := n.relay(g, flow, in, payload, &decision)
-	if !relayed && packet.Named && in.Flags.Has(wire.FlagAckWanted) && reason.acknowledged() {
+	unheard := !relayed && reason.acknowledged() || relayed && decision.Unicast
+	if unheard && packet.Named && in.Flags.Has(wire.FlagAckWanted) {
 		n.receipts.Owe(flow, in.Sequence, n.now+decision.AckDelay)
 	}
 	if delivered {
@@ -186,10 +187,14 @@ func (n *Node) relay(g *group, flow *forward.Flow, in *wire.Data, payload []byte
 	if packet.Flooded {
 		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter}
 	}
+	passive := decision.Action == protocol.Ignore || decision.Action == protocol.Standby
 	switch {
-	case packet.Relayed, !packet.First && decision.Action == protocol.Ignore:
+	case packet.Relayed, !packet.First && passive:
 		return refusal(status.DropDuplicate), false
-	case decision.Action == protocol.Ignore:
+	case passive:
+		if decision.Action == protocol.Standby && packet.Hops < int(in.HopLimit) {
+			n.standBy(flow, in, payload, decision)
+		}
 		return refusal(status.DropNotOnPath), false
 	case !sends(decision):
 		return refusal(status.DropNoRoute), false
@@ -203,9 +208,4 @@ func (n *Node) relay(g *group, flow *forward.Flow, in *wire.Data, payload []byte
 	g.traffic.Relayed++
 	n.stats.Packets.Relayed++
 	return 0, true
-}
-
-func count(volume *status.Volume, frame []byte) {
-	volume.Frames++
-	volume.Bytes += uint64(len(frame))
 }

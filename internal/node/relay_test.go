@@ -13,20 +13,24 @@ type lineHost struct {
 	*Node
 	neighbors []*lineHost
 	sent      [][]byte
+	to        []wire.MAC
 	count     int
 	delivered int
 }
 
-func (h *lineHost) SendFrame(_ int, _ wire.MAC, frame []byte) {
+func (h *lineHost) SendFrame(_ int, to wire.MAC, frame []byte) {
+	h.to = append(h.to[:h.count], to)
 	if h.count == len(h.sent) {
 		h.sent = append(h.sent, make([]byte, 0, 1500))
 	}
 	h.sent[h.count] = append(h.sent[h.count][:0], frame...)
 	h.count++
 }
-func (h *lineHost) SendControl(radio int, packet []byte) { h.SendFrame(radio, wire.MAC{}, packet) }
-func (h *lineHost) Deliver([]byte)                       { h.delivered++ }
-func (*lineHost) Notify(Notice)                          {}
+func (h *lineHost) SendControl(radio int, packet []byte) {
+	h.SendFrame(radio, wire.BroadcastMAC(), packet)
+}
+func (h *lineHost) Deliver([]byte) { h.delivered++ }
+func (*lineHost) Notify(Notice)    {}
 
 // line is a source, two relays and a receiver. Its step carries one packet.
 type line struct {
@@ -68,9 +72,11 @@ func (l *line) step() {
 		if h.Deadline() <= l.now {
 			h.Advance(l.now)
 		}
-		for _, frame := range h.sent[:h.count] {
+		for i, frame := range h.sent[:h.count] {
 			for _, neighbor := range h.neighbors {
-				neighbor.Receive(l.now, 0, macOf(h.id), frame)
+				if h.to[i] == wire.BroadcastMAC() || h.to[i] == macOf(neighbor.id) {
+					neighbor.Receive(l.now, 0, macOf(h.id), frame)
+				}
 			}
 		}
 		h.count = 0

@@ -108,6 +108,8 @@ func address(header *wire.Data, decision *protocol.Decision) {
 	header.Flags = 0
 	if decision.Action == protocol.Flood {
 		header.Flags = wire.FlagFlood
+	} else if decision.Unicast {
+		header.Flags = wire.FlagUnicast
 	}
 	header.NextHops = append(header.NextHops[:0], decision.NextHops[:min(len(decision.NextHops), wire.MaxNextHops)]...)
 }
@@ -123,23 +125,35 @@ func (n *Node) dispatch(flow *forward.Flow, header *wire.Data, payload []byte, f
 		address(header, decision)
 		n.transmit(header, payload)
 	} else {
-		entry := n.pool.Keep(flow, payload)
+		entry := n.keep(flow, header, payload, from)
 		if entry == nil {
 			return false
 		}
-		nextHops := entry.Header.NextHops
-		entry.Header, entry.From = *header, from
-		entry.Header.NextHops = nextHops
 		n.schedule(entry, decision)
 	}
 	flow.MarkRelayed(header.Sequence)
 	return true
 }
 
-func (n *Node) schedule(entry *forward.Entry, decision *protocol.Decision) {
+// keep copies a packet and all of its header but the next hops, or returns nil if there is no room.
+func (n *Node) keep(flow *forward.Flow, header *wire.Data, payload []byte, from wire.NodeID) *forward.Entry {
+	entry := n.pool.Keep(flow, payload)
+	if entry != nil {
+		nextHops := entry.Header.NextHops
+		entry.Header, entry.From = *header, from
+		entry.Header.NextHops = nextHops
+	}
+	return entry
+}
+
+func (n *Node) expect(entry *forward.Entry, decision *protocol.Decision) {
 	address(&entry.Header, decision)
 	entry.AckTimeout = decision.AckTimeout
 	n.watch.Expect(entry)
+}
+
+func (n *Node) schedule(entry *forward.Entry, decision *protocol.Decision) {
+	n.expect(entry, decision)
 	if decision.Jitter == 0 && !entry.Flow.Queued() {
 		n.sendEntry(entry)
 		return
@@ -155,18 +169,34 @@ func (n *Node) sendEntry(entry *forward.Entry) {
 	n.watch.Sent(n.now, entry)
 }
 
-// transmit broadcasts a packet on every radio.
+// transmit broadcasts a packet on every radio, or sends it to each next hop.
 func (n *Node) transmit(header *wire.Data, payload []byte) {
-	if len(n.radios) == 0 {
+	switch {
+	case len(n.radios) == 0:
 		n.drop(status.DropNoRadio)
+	case header.Flags.Has(wire.FlagUnicast):
+		single := *header
+		for i, hop := range header.NextHops {
+			if r, mac := n.toward(hop); r != nil {
+				single.NextHops = header.NextHops[i : i+1]
+				n.transmitOn(r, mac, &single, payload)
+			}
+		}
+	default:
+		for _, r := range n.radios {
+			n.transmitOn(r, wire.BroadcastMAC(), header, payload)
+		}
 	}
-	for _, r := range n.radios {
-		forward.Split(header, payload, r.MTU, func(piece []byte) {
+}
+
+func (n *Node) transmitOn(r *radio, to wire.MAC, header *wire.Data, payload []byte) {
+	forward.Split(header, payload, r.MTU, func(piece []byte) {
+		if header.LinkSequence = 0; !header.Flags.Has(wire.FlagUnicast) {
 			r.dataSequence++
 			header.LinkSequence = r.dataSequence
-			n.scratch.frame = header.Append(n.scratch.frame[:0], piece)
-			count(&n.stats.DataOut, n.scratch.frame)
-			n.host.SendFrame(r.index, wire.BroadcastMAC(), n.scratch.frame)
-		})
-	}
+		}
+		n.scratch.frame = header.Append(n.scratch.frame[:0], piece)
+		r.countOut(&n.stats.DataOut, n.scratch.frame)
+		n.host.SendFrame(r.index, to, n.scratch.frame)
+	})
 }

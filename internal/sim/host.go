@@ -12,16 +12,21 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const radioMTU = 1500
+const (
+	radioMTU = 1500
+	// surveyInterval is as in the daemon.
+	surveyInterval = time.Second
+)
 
 // host is the machine of one node.
 type host struct {
-	run     *run
-	number  int
-	router  *node.Node // nil while the node is down
-	alarm   *events.Alarm
-	joined  []netip.Addr
-	reading [1]linkmon.Reading
+	run      *run
+	number   int
+	router   *node.Node // nil while the node is down
+	alarm    *events.Alarm
+	joined   []netip.Addr
+	surveyAt time.Duration
+	reading  [1]linkmon.Reading
 }
 
 func macOf(number int) wire.MAC { return wire.MAC{2, 0, 0, 0, byte(number >> 8), byte(number)} }
@@ -29,7 +34,7 @@ func macOf(number int) wire.MAC { return wire.MAC{2, 0, 0, 0, byte(number >> 8),
 func (h *host) start(now time.Duration) {
 	setup := h.run.setup
 	h.router = node.New(node.Config{ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings}, h)
-	h.router.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU})
+	h.router.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU, BroadcastMbps: h.run.medium.BroadcastMbps()})
 	for _, group := range h.joined {
 		h.tellJoin(now, group)
 	}
@@ -65,10 +70,16 @@ func (h *host) rearm() {
 }
 
 func (h *host) wake(now time.Duration) {
-	if h.router != nil {
-		h.router.Advance(now)
-		h.rearm()
+	if h.router == nil {
+		return
 	}
+	if now >= h.surveyAt {
+		busy, queued := h.run.medium.Survey(h.number)
+		h.router.Survey(0, linkmon.Survey{Active: now, Busy: busy, Queued: float64(queued)})
+		h.surveyAt = now + surveyInterval
+	}
+	h.router.Advance(now)
+	h.rearm()
 }
 
 func (h *host) receive(now time.Duration, frame *medium.Frame, signalDBm float64) {

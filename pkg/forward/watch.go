@@ -52,6 +52,11 @@ func (e *Entry) Waiting() []wire.NodeID { return e.waiting }
 // Sent takes over an entry that has just left, and starts its timeout or frees it.
 func (w *Watch) Sent(now time.Duration, entry *Entry) {
 	entry.Attempts++
+	w.Await(now, entry)
+}
+
+// Await is Sent for an entry that is kept without having left.
+func (w *Watch) Await(now time.Duration, entry *Entry) {
 	entry.SentAt = now
 	if len(entry.waiting) == 0 {
 		w.forget(entry)

@@ -17,6 +17,8 @@ type Config struct {
 	SignalSmoothing time.Duration `toml:"signal_smoothing" range:"0s,1m"`
 	// SensitivityDBm is the weakest signal at which the radio decodes a broadcast.
 	SensitivityDBm float64 `toml:"sensitivity_dbm" range:"-120,0"`
+	// BroadcastMbps is the bit rate at which the radio sends a broadcast.
+	BroadcastMbps float64 `toml:"broadcast_mbps" range:"0.01,100000"`
 	// StableRange is the share of the radio's range within which a link is
 	// stable: SMRA's gamma.
 	StableRange float64 `toml:"stable_range" range:"0.01,1"`
@@ -37,6 +39,7 @@ func DefaultConfig() Config {
 		NeighborTimeout:  16 * time.Second,
 		SignalSmoothing:  500 * time.Millisecond,
 		SensitivityDBm:   -82,
+		BroadcastMbps:    6,
 		StableRange:      0.5,
 		PathLossExponent: 2,
 		HysteresisDB:     1,

@@ -20,13 +20,14 @@ type Link struct {
 	Address   netip.Addr
 	Protocol  wire.ProtocolID
 	LastHeard time.Duration
+	// Boot changes when the neighbour restarts. It is zero until a control packet has come.
+	Boot uint32
 	// Symmetric says that the neighbour's latest hello listed this node.
 	Symmetric bool
 	// OneWay says that it did not, although it has had time to hear this node.
 	OneWay bool
 
 	since         time.Duration // when the present spell of contact began
-	boot          uint32
 	control, data arrivals
 	lastData      time.Duration
 

@@ -93,8 +93,8 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 	if from.IsValid() {
 		link.Address = from
 	}
-	if link.boot != c.Boot {
-		link.boot, link.control, link.data = c.Boot, arrivals{}, arrivals{}
+	if link.Boot != c.Boot {
+		link.Boot, link.control, link.data = c.Boot, arrivals{}, arrivals{}
 		link.since, link.Symmetric, link.OneWay = now, false, false
 	}
 	if !c.Flags.Has(wire.FlagUnicast) {

@@ -45,6 +45,10 @@ const (
 	Hold
 	// NoRoute drops a packet that this node should have sent, had it known where.
 	NoRoute
+	// Standby keeps the first copy of another node's packet without sending it. If
+	// the NextHops are not all heard relaying it within AckTimeout, Unacknowledged
+	// is asked, with no Attempts.
+	Standby
 )
 
 // Decision is a protocol's answer for one packet.
@@ -55,6 +59,9 @@ type Decision struct {
 	Jitter time.Duration
 	// NextHops are named in the frame. The router copies the slice.
 	NextHops []wire.NodeID
+	// Unicast sends each next hop a frame of its own in place of one broadcast. The
+	// radio retries such a frame, and no other node hears it.
+	Unicast bool
 	// AckTimeout, unless zero, is how long each next hop has to be heard relaying
 	// the packet or acknowledging it.
 	AckTimeout time.Duration

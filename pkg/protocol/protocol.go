@@ -56,19 +56,42 @@ type Protocol interface {
 	Describe(now time.Duration, group netip.Addr) GroupState
 }
 
+// Greeter is a Protocol that relies on hellos, and may add a note to them.
+type Greeter interface {
+	// HelloInterval is the longest that the node may go without a hello. It is asked
+	// after each one, and the router's own interval holds if that is shorter.
+	HelloInterval() time.Duration
+	// AppendNote adds at most wire.MaxNote bytes to the hello that is leaving, which
+	// lists heard, in order. Messages that it broadcasts leave with that hello.
+	AppendNote(now time.Duration, note []byte, heard []wire.NodeID) []byte
+	// ReceiveHello handles a neighbour's hello, even one over a one-way link.
+	// Env.Link has already taken it in.
+	ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error
+}
+
 // Env is what a router offers its protocol. None of it calls back into the protocol.
 type Env interface {
 	// Self is this node's ID.
 	Self() wire.NodeID
 	// Rand is this node's source of chance.
 	Rand() *rand.Rand
+	// FirstSequence is where to start a counter. It is random, so that this run's
+	// messages can be told from those of the last.
+	FirstSequence() uint32
 	// Link is the best link to a neighbour, or nil.
 	Link(neighbor wire.NodeID) *linkmon.Link
+	// Load describes the busiest of the node's channels.
+	Load() linkmon.Load
 	// MaxGroups is how many groups the protocol may keep state for.
 	MaxGroups() int
 	// Broadcast copies a message of at most wire.MaxMessage bytes for all
 	// neighbours. It leaves within jitter, in one packet with others that wait.
 	Broadcast(message wire.Message, jitter time.Duration)
+	// Unicast sends such a message at once to one neighbour. The radio retries it,
+	// but does not say whether it arrived, and no other node hears it.
+	Unicast(neighbor wire.NodeID, message wire.Message)
+	// HurryHello has the next hello leave within a fifth of a second.
+	HurryHello()
 	// Wake asks for a call of Advance no later than at.
 	Wake(at time.Duration)
 	// Release has the packets held for a group routed again.

@@ -63,6 +63,14 @@ func (r *Reader) Uint32() uint32 {
 // Node reads what AppendNode wrote.
 func (r *Reader) Node() NodeID { return NodeID(r.Uint32()) }
 
+// Nodes adds what AppendNodes wrote to a list.
+func (r *Reader) Nodes(list []NodeID) []NodeID {
+	for range r.Uint8() {
+		list = append(list, r.Node())
+	}
+	return list
+}
+
 // Group reads what AppendGroup wrote. An address that is not multicast is a fault.
 func (r *Reader) Group() netip.Addr {
 	group, _ := netip.AddrFromSlice(r.Bytes(int(r.Uint8())))
@@ -75,6 +83,15 @@ func (r *Reader) Group() netip.Addr {
 
 // AppendNode adds a node ID in four bytes.
 func AppendNode(b []byte, id NodeID) []byte { return binary.BigEndian.AppendUint32(b, uint32(id)) }
+
+// AppendNodes adds at most 255 IDs behind their number.
+func AppendNodes(b []byte, ids []NodeID) []byte {
+	b = append(b, byte(len(ids)))
+	for _, id := range ids {
+		b = AppendNode(b, id)
+	}
+	return b
+}
 
 // AppendGroup adds an IPv4 or IPv6 address behind its length.
 func AppendGroup(b []byte, group netip.Addr) []byte {

@@ -11,12 +11,19 @@ type Hello struct {
 	Solicit bool
 	// Heard lists at most MaxHeard nodes.
 	Heard []NodeID
+	// Note is the protocol's own, of at most MaxNote bytes.
+	Note []byte
 }
 
-// MaxHeard is how many neighbours fit in a Hello.
-const MaxHeard = 255
+const (
+	// MaxHeard is how many neighbours fit in a Hello.
+	MaxHeard = 160
+	// MaxNote is the room that they leave: three bytes for each, and a few more.
+	MaxNote = MaxMessage - 4 - 4*MaxHeard
 
-const helloSolicit = 1
+	helloSolicit = 1
+	helloHasNote = 2
+)
 
 // Append adds the message body to b.
 func (h *Hello) Append(b []byte) []byte {
@@ -24,20 +31,23 @@ func (h *Hello) Append(b []byte) []byte {
 	if h.Solicit {
 		flags |= helloSolicit
 	}
-	b = append(b, flags, byte(len(h.Heard)))
-	for _, id := range h.Heard {
-		b = AppendNode(b, id)
+	if len(h.Note) > 0 {
+		flags |= helloHasNote
+	}
+	b = AppendNodes(append(b, flags), h.Heard)
+	if len(h.Note) > 0 {
+		b = append(binary.BigEndian.AppendUint16(b, uint16(len(h.Note))), h.Note...)
 	}
 	return b
 }
 
-// Parse fills h from a message body, reusing the storage of Heard.
+// Parse fills h from a message body, reusing the storage of Heard. Note is part of body.
 func (h *Hello) Parse(body []byte) error {
 	r := NewReader(body)
-	h.Solicit = r.Uint8()&helloSolicit != 0
-	h.Heard = h.Heard[:0]
-	for range r.Uint8() {
-		h.Heard = append(h.Heard, r.Node())
+	flags := r.Uint8()
+	*h = Hello{Solicit: flags&helloSolicit != 0, Heard: r.Nodes(h.Heard[:0])}
+	if flags&helloHasNote != 0 {
+		h.Note = r.Bytes(int(r.Uint16()))
 	}
 	return r.Err()
 }

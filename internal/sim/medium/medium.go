@@ -125,6 +125,16 @@ func take[T any](free *[]*T) *T {
 // Switch turns a station on or off. One that is off loses its queue.
 func (m *Medium) Switch(station int, on bool) { m.stations[station].setOn(on) }
 
+// Survey is how long in all a station has found the channel busy, and how many
+// frames wait behind the one that it is sending.
+func (m *Medium) Survey(station int) (busy time.Duration, queued int) {
+	s := &m.stations[station]
+	return s.busyTotal, max(0, len(s.frames)-1)
+}
+
+// BroadcastMbps is the basic rate.
+func (m *Medium) BroadcastMbps() float64 { return m.broadcast.mbps }
+
 // Components numbers the stations so that two with the same number have a path
 // of links within range. It reuses the storage of labels.
 func (m *Medium) Components(labels []int32) []int32 {

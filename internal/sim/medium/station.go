@@ -31,6 +31,7 @@ type station struct {
 	// the space that must follow it has passed too.
 	busyUntil, clearAt time.Duration
 	sendingUntil       time.Duration
+	busyTotal          time.Duration // until busyUntil
 	on                 bool
 	phase              phase
 	index              int
@@ -144,7 +145,14 @@ func (s *station) nextFrame(now time.Duration) {
 func (s *station) beginSending(now, end time.Duration) {
 	s.freeze(now, 0)
 	s.spoil()
-	s.sendingUntil, s.busyUntil, s.clearAt = end, max(s.busyUntil, end), max(s.clearAt, end+s.medium.difs)
+	s.occupy(now, end)
+	s.sendingUntil, s.clearAt = end, max(s.clearAt, end+s.medium.difs)
+}
+
+func (s *station) occupy(now, end time.Duration) {
+	if end > s.busyUntil {
+		s.busyTotal, s.busyUntil = s.busyTotal+end-max(now, s.busyUntil), end
+	}
 }
 
 func (s *station) endSending(now time.Duration, sent *signal) {
@@ -183,7 +191,7 @@ func (s *station) sendAck(now time.Duration) {
 func (s *station) beginSensing(now time.Duration, arriving *signal, power float64) {
 	m := s.medium
 	s.freeze(now, m.phy.senseDelay)
-	s.busyUntil = max(s.busyUntil, arriving.end)
+	s.occupy(now, arriving.end)
 	if s.locked == nil {
 		s.locked, s.lockedPower, s.spoiled = arriving, power, false
 		if now < s.sendingUntil {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
 )
 
 const (
@@ -13,15 +14,6 @@ const (
 	// maxAttempts bounds the next hops that one packet tries.
 	maxAttempts = 3
 )
-
-// search is an attempt to find the mesh for a flow that has no route.
-type search struct {
-	holdUntil time.Duration
-	// lastPacket tells a new flow from one that is known to have no receiver.
-	lastPacket time.Duration
-	started    bool
-	holding    bool
-}
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
 	g := r.groups.Find(packet.Group)
@@ -41,7 +33,7 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	case !g.routable(now):
 		decision.Action = g.searchForMesh(now)
 	default:
-		g.search = search{}
+		g.search = discovery.Wait{}
 		g.pass(now, packet, &decision)
 	}
 	return decision
@@ -101,28 +93,9 @@ func (g *group) stranded(now time.Duration) bool {
 // searchForMesh asks the neighbours for a route. A source holds the first packets
 // of its flow for one round; the router drops a relay's.
 func (g *group) searchForMesh(now time.Duration) protocol.Action {
-	s := &g.search
-	if !s.started {
-		*s = search{started: true, holding: true, holdUntil: now + g.router.timers.AnnounceInterval}
+	action, first := g.search.Packet(g.router.env, now, g.router.timers.AnnounceInterval)
+	if first {
 		g.probe()
-		g.router.env.Wake(s.holdUntil)
 	}
-	s.lastPacket = now
-	if s.holding {
-		return protocol.Hold
-	}
-	return protocol.NoRoute
-}
-
-// advanceSearch reports whether a flow is still without a route.
-func (g *group) advanceSearch(now time.Duration) bool {
-	s, env := &g.search, g.router.env
-	if s.holding && protocol.Due(env, now, s.holdUntil) {
-		s.holding = false
-		env.Release(g.addr)
-	}
-	if s.started && !s.holding && protocol.Due(env, now, s.lastPacket+g.router.timers.CoreTimeout) {
-		*s = search{}
-	}
-	return s.started
+	return action
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -40,7 +41,7 @@ type group struct {
 
 	handoverUntil time.Duration
 	carriedUntil  time.Duration // outside the mesh, but lately on a source's way to it
-	search        search
+	search        discovery.Wait
 
 	sources  []source      // CPUMA
 	centerAt time.Duration // CPUMA
@@ -143,6 +144,6 @@ func (g *group) advance(now time.Duration, newRound bool) bool {
 	}
 	g.advanceElection(now, newRound)
 	g.router.variant.advance(now, g)
-	searching := g.advanceSearch(now)
+	searching := g.search.Advance(env, now, g.addr, timers.CoreTimeout)
 	return g.core != 0 || g.receiver || len(g.deposed) > 0 || searching
 }

@@ -29,9 +29,8 @@ type router struct {
 func newRouter(env protocol.Env, timers Timers, v variant) *router {
 	return &router{
 		env: env, self: env.Self(), timers: timers, variant: v,
-		groups: protocol.NewTable[group](env),
-		// A random start tells this run's announcements from those of the last.
-		sequence: env.Rand().Uint32(),
+		groups:   protocol.NewTable[group](env),
+		sequence: env.FirstSequence(),
 	}
 }
 

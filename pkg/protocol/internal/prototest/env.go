@@ -17,7 +17,11 @@ type Env struct {
 	Protocol protocol.Protocol
 	Now      time.Duration
 	Sent     []wire.Message
+	// SentTo has the addressee of each message in Sent: zero for a broadcast.
+	SentTo   []wire.NodeID
 	Released []netip.Addr
+	// Channel is the load that the protocol is told.
+	Channel linkmon.Load
 
 	self   wire.NodeID
 	random *rand.Rand
@@ -52,11 +56,26 @@ func (e *Env) Hear(neighbor wire.NodeID, dBm float64) {
 	e.links.Observe(e.Now, 0, []linkmon.Reading{{MAC: mac, SignalDBm: dBm}})
 }
 
+// Befriend is Hear for a neighbour whose hello lists this node.
+func (e *Env) Befriend(neighbor wire.NodeID, dBm float64) {
+	e.Hear(neighbor, dBm)
+	e.links.HeardHello(e.links.Link(neighbor), &wire.Hello{Heard: []wire.NodeID{e.self}}, e.self)
+}
+
 // Self implements protocol.Env.
 func (e *Env) Self() wire.NodeID { return e.self }
 
 // Rand implements protocol.Env.
 func (e *Env) Rand() *rand.Rand { return e.random }
+
+// FirstSequence implements protocol.Env.
+func (e *Env) FirstSequence() uint32 { return e.random.Uint32() }
+
+// Load implements protocol.Env.
+func (e *Env) Load() linkmon.Load { return e.Channel }
+
+// HurryHello implements protocol.Env. A test sends hellos by itself.
+func (*Env) HurryHello() {}
 
 // Link implements protocol.Env.
 func (e *Env) Link(neighbor wire.NodeID) *linkmon.Link { return e.links.Link(neighbor) }
@@ -65,7 +84,11 @@ func (e *Env) Link(neighbor wire.NodeID) *linkmon.Link { return e.links.Link(nei
 func (*Env) MaxGroups() int { return 16 }
 
 // Broadcast implements protocol.Env.
-func (e *Env) Broadcast(message wire.Message, _ time.Duration) {
+func (e *Env) Broadcast(message wire.Message, _ time.Duration) { e.Unicast(0, message) }
+
+// Unicast implements protocol.Env.
+func (e *Env) Unicast(neighbor wire.NodeID, message wire.Message) {
+	e.SentTo = append(e.SentTo, neighbor)
 	e.Sent = append(e.Sent, wire.Message{Type: message.Type, Body: slices.Clone(message.Body)})
 }
 

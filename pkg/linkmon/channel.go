@@ -1,0 +1,94 @@
+package linkmon
+
+import "time"
+
+// Load is how crowded a radio's channel has been over the last few seconds.
+type Load struct {
+	// Busy is the share of the time in which the channel was in use, from 0 to 1.
+	Busy float64
+	// Surveyed says that the radio measured Busy. Otherwise it is the airtime of
+	// the router's frames that were sent and heard, which leaves other traffic out.
+	Surveyed bool
+	// SendRate is the frames a second that this node gave the radio.
+	SendRate float64
+	// FrameTime is the mean airtime of the frames sent and heard.
+	FrameTime time.Duration
+	// Queued is how many frames wait for the radio, if the host knows.
+	Queued float64
+}
+
+// Survey is what a host can tell of a radio.
+type Survey struct {
+	// Active and Busy are running totals: the time on the channel, and the part of
+	// it in which the channel was in use. They stay zero if the driver keeps none.
+	Active, Busy time.Duration
+	// Queued is how many frames wait now.
+	Queued float64
+}
+
+// surveyLifetime is how many updates a survey's share stands for.
+const surveyLifetime = 3
+
+// Channel measures the Load of one radio.
+type Channel struct {
+	// BroadcastMbps turns bytes into airtime.
+	BroadcastMbps float64
+
+	load                Load
+	since               time.Duration
+	frames, bytes, sent int
+	survey              Survey
+	surveyedBusy        float64
+	surveyLeft          int
+}
+
+// Heard counts a frame from a neighbour.
+func (c *Channel) Heard(bytes int) { c.frames, c.bytes = c.frames+1, c.bytes+bytes }
+
+// Sent counts a frame of this node's.
+func (c *Channel) Sent(bytes int) {
+	c.Heard(bytes)
+	c.sent++
+}
+
+// Survey takes a host's reading.
+func (c *Channel) Survey(s Survey) {
+	// Totals that go back belong to a driver that has started again.
+	if active, busy := s.Active-c.survey.Active, s.Busy-c.survey.Busy; c.survey.Active > 0 && active > 0 && busy >= 0 {
+		c.surveyedBusy, c.surveyLeft = float64(busy)/float64(active), surveyLifetime
+	}
+	c.survey = s
+}
+
+// Update folds in what has happened since the last call. Call it about once a second.
+func (c *Channel) Update(now time.Duration) {
+	elapsed := (now - c.since).Seconds()
+	if elapsed <= 0 {
+		return
+	}
+	if c.frames > 0 {
+		c.load.FrameTime = Airtime(c.bytes/c.frames, c.BroadcastMbps)
+	}
+	busy := float64(c.frames) * c.load.FrameTime.Seconds() / elapsed
+	if c.load.Surveyed = c.surveyLeft > 0; c.load.Surveyed {
+		busy = c.surveyedBusy
+		c.surveyLeft--
+	}
+	c.load.Busy = (c.load.Busy + min(busy, 1)) / 2
+	c.load.SendRate = (c.load.SendRate + float64(c.sent)/elapsed) / 2
+	c.load.Queued = (c.load.Queued + c.survey.Queued) / 2
+	c.since, c.frames, c.bytes, c.sent = now, 0, 0, 0
+}
+
+// Load is as of the last Update.
+func (c *Channel) Load() Load { return c.load }
+
+// Airtime is about how long 802.11 takes to send a payload at a bit rate.
+func Airtime(bytes int, mbps float64) time.Duration {
+	const macBytes = 36
+	preamble := 20 * time.Microsecond
+	if mbps < 6 || mbps == 11 {
+		preamble = 192 * time.Microsecond // The rates of 802.11b.
+	}
+	return preamble + time.Duration(float64(8*(bytes+macBytes))*1000/mbps)
+}

@@ -1,0 +1,36 @@
+package discovery
+
+import "time"
+
+// maxSeen is far more floods than a radio carries in any lifetime that makes sense.
+const maxSeen = 1 << 14
+
+// Seen remembers flooded messages, so that each is passed on once. Unlike a
+// highest sequence, it does not shut out a node that has restarted. Its zero
+// value is empty.
+type Seen[Key comparable] struct {
+	keys  map[Key]struct{}
+	order []sighting[Key]
+}
+
+type sighting[Key any] struct {
+	key   Key
+	until time.Duration
+}
+
+// First reports whether a key is new, and remembers it for lifetime. When the
+// memory is full nothing is new, since to forget would let a flood go round again.
+func (s *Seen[Key]) First(now time.Duration, key Key, lifetime time.Duration) bool {
+	for len(s.order) > 0 && s.order[0].until <= now {
+		delete(s.keys, s.order[0].key)
+		s.order = s.order[1:]
+	}
+	if _, known := s.keys[key]; known || len(s.order) >= maxSeen {
+		return false
+	}
+	if s.keys == nil {
+		s.keys = map[Key]struct{}{}
+	}
+	s.keys[key], s.order = struct{}{}, append(s.order, sighting[Key]{key, now + lifetime})
+	return true
+}
