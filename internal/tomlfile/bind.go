@@ -5,6 +5,7 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/BurntSushi/toml"
@@ -25,7 +26,7 @@ type (
 
 type binder struct {
 	root  any
-	lines map[string]int
+	lines map[string]int // nil for a command line
 }
 
 func (b binder) bindRoot(document any) error {
@@ -146,6 +147,9 @@ func (b binder) bindSlice(to field, given any) error {
 	case argument:
 		given = one.list()
 	case map[string]any:
+		if b.lines == nil {
+			return Refuse(to.key, "%s is a list: say which element, as in %[1]s[1]", to.key)
+		}
 		return Refuse(to.key, "a table is not a list: write [[%s]] for each table of a list, or a list in brackets", to.key)
 	}
 	items := reflect.ValueOf(given)
@@ -162,13 +166,20 @@ func (b binder) bindSlice(to field, given any) error {
 	return nil
 }
 
-// parse reads the argument as a TOML value, or failing that as a string.
+// parse reads the argument as a TOML value, as a number that TOML would refuse
+// (08, .5), or failing those as a string.
 func (a argument) parse() any {
 	var document map[string]any
-	if _, err := toml.Decode("value = "+string(a), &document); err != nil || len(document) != 1 {
-		return string(a)
+	if _, err := toml.Decode("value = "+string(a), &document); err == nil && len(document) == 1 {
+		return document["value"]
 	}
-	return document["value"]
+	if whole, err := strconv.ParseInt(strings.TrimSpace(string(a)), 10, 64); err == nil {
+		return whole
+	}
+	if number, err := strconv.ParseFloat(strings.TrimSpace(string(a)), 64); err == nil {
+		return number
+	}
+	return string(a)
 }
 
 // list reads the argument as a TOML array, or failing that splits it at commas.

@@ -147,6 +147,15 @@ func Refuse(key, format string, args ...any) error {
 	return &keyError{key, fmt.Errorf(format, args...)}
 }
 
+// Blamed splits an error from Refuse, Set or Check into its key and its cause.
+// Any other error has no key.
+func Blamed(err error) (key string, cause error) {
+	if refusal, ok := errors.AsType[*keyError](err); ok {
+		return refusal.key, refusal.cause
+	}
+	return "", err
+}
+
 // Choose refuses a value that is none of the choices, and otherwise gives it
 // their spelling.
 func Choose[T ~string](key string, value *T, choices ...T) error {

@@ -52,9 +52,7 @@ func parseNS2(path, text string) ([]Track, error) {
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
-		line, _, _ = strings.Cut(line, "#")
-		words := strings.Fields(strings.ReplaceAll(strings.TrimSuffix(strings.TrimSpace(line), ";"), `"`, " "))
-		if err := parseLine(words, number, &scripts); err != nil {
+		if err := parseLine(line, number, &scripts); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
 		}
 	}
@@ -75,7 +73,21 @@ func parseNS2(path, text string) ([]Track, error) {
 	return tracks, nil
 }
 
-func parseLine(words []string, line int, scripts *[]script) error {
+// split drops a line's comment and quotes. An open quote may be all that shows
+// a file to be cut short in the middle of a number.
+func split(line string) ([]string, error) {
+	line, _, _ = strings.Cut(line, "#")
+	if strings.Count(line, `"`)%2 != 0 {
+		return nil, errors.New("a quote is not closed: keep each command on one line, and check that the file is whole")
+	}
+	return strings.Fields(strings.ReplaceAll(strings.TrimSuffix(strings.TrimSpace(line), ";"), `"`, " ")), nil
+}
+
+func parseLine(text string, line int, scripts *[]script) error {
+	words, err := split(text)
+	if err != nil {
+		return err
+	}
 	var o order
 	timed := len(words) > 3 && (words[0] == "$ns_" || words[0] == "$ns") && words[1] == "at"
 	if timed {
@@ -102,6 +114,8 @@ func parseLine(words []string, line int, scripts *[]script) error {
 		o.target.Y, errY = parseNumber("coordinate", words[3], -maxMetres, maxMetres)
 		o.value, errSpeed = parseNumber("speed", words[4], 0, maxSpeed)
 		err = cmp.Or(errX, errY, errSpeed)
+	case len(words) == 6 && words[1] == "setdest":
+		err = errors.New(`setdest has four numbers, but the simulator's world is flat: write "setdest X Y SPEED"`)
 	default:
 		err = errors.New(`expected "set X_ METRES" or "setdest X Y SPEED" after the node`)
 	}
@@ -112,6 +126,9 @@ func parseLine(words []string, line int, scripts *[]script) error {
 }
 
 func scriptOf(word string, line int, scripts *[]script) (*script, error) {
+	if _, err := strconv.ParseFloat(word, 64); err == nil {
+		return nil, errors.New(`a row of numbers is not an ns-2 movement: convert BonnMotion's own format with "bm NSFile"`)
+	}
 	digits, opened := strings.CutPrefix(word, "$node_(")
 	digits, closed := strings.CutSuffix(digits, ")")
 	n, err := strconv.Atoi(digits)

@@ -55,6 +55,9 @@ func (n *Nodes) Validate() error {
 			return tomlfile.Refuse(key.name, "it has no effect beside %s: keep one of the two", first)
 		}
 	}
+	if n.Positions != nil && len(n.Positions) == 0 {
+		return tomlfile.Refuse("positions", "there are none: list them, as [[0, 0], [200, 0]]")
+	}
 	if n.Columns != 0 && n.SpacingM == 0 {
 		return tomlfile.Refuse("columns", "a grid needs spacing_m too")
 	}
@@ -97,6 +100,13 @@ func (n *Nodes) resolve(duration time.Duration) error {
 	return nil
 }
 
+func (n *Nodes) checkSpeeds() error {
+	if n.MinSpeedMps != nil && *n.MinSpeedMps > n.SpeedMps {
+		return tomlfile.Refuse("nodes.min_speed_mps", "%v is more than speed_mps (%v), which is the top speed: raise that", *n.MinSpeedMps, n.SpeedMps)
+	}
+	return nil
+}
+
 func (n *Nodes) checkLegs(duration time.Duration) error {
 	area := n.model().Area
 	meanLeg := max(area.Width, area.Height) / 3 // at least
@@ -112,7 +122,6 @@ func (n *Nodes) model() mobility.RandomWaypoint {
 		MinSpeed: n.SpeedMps, MaxSpeed: n.SpeedMps, Pause: n.Pause,
 	}
 	if n.MinSpeedMps != nil {
-		// A sweep of the top speed may go below it.
 		model.MinSpeed = min(*n.MinSpeedMps, n.SpeedMps)
 	}
 	return model

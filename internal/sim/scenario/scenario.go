@@ -4,12 +4,8 @@ package scenario
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math/rand/v2"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/config"
@@ -17,8 +13,6 @@ import (
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/internal/tomlfile"
 )
-
-const maxFileBytes = 4 << 20
 
 // Scenario is a file's content. Use it only as Load returned it.
 type Scenario struct {
@@ -34,70 +28,11 @@ type Scenario struct {
 	Sweep   Sweep         `toml:"sweep"`
 }
 
-// Setting gives a dotted key a value, as written on a command line.
-type Setting struct{ Key, Value string }
-
-// ParseSetting reads KEY=VALUE.
-func ParseSetting(text string) (Setting, error) {
-	key, value, found := strings.Cut(text, "=")
-	if key = strings.TrimSpace(key); !found || key == "" {
-		return Setting{}, fmt.Errorf("%q is not KEY=VALUE: write one such as nodes.speed_mps=5", text)
-	}
-	return Setting{key, strings.TrimSpace(value)}, nil
-}
-
 func defaults() *Scenario {
 	return &Scenario{
 		Duration: 300 * time.Second, Seed: 1,
 		Routing: config.DefaultRouting(), Radio: medium.DefaultConfig(), Sweep: Sweep{Seeds: 1},
 	}
-}
-
-// Load reads a scenario and applies settings to it. With no path, it starts from
-// the defaults and one table of traffic.
-func Load(path string, settings ...Setting) (*Scenario, error) {
-	s := defaults()
-	if path == "" {
-		s.Traffic = make([]Traffic, 1)
-		return s, s.complete(settings)
-	}
-	file, err := tomlfile.Load(path, maxFileBytes, s)
-	if err != nil {
-		return nil, err
-	}
-	s.Title = cmp.Or(s.Title, strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))
-	if s.Nodes.Movement != "" && !filepath.IsAbs(s.Nodes.Movement) {
-		s.Nodes.Movement = filepath.Join(filepath.Dir(path), s.Nodes.Movement)
-	}
-	if err := s.complete(settings); err != nil {
-		if _, blamed := errors.AsType[settingError](err); blamed {
-			return nil, err
-		}
-		return nil, file.Locate(err)
-	}
-	return s, nil
-}
-
-// settingError is the fault of a setting, not of the file.
-type settingError struct{ error }
-
-// complete applies the settings, and checks the rules that span tables.
-func (s *Scenario) complete(settings []Setting) error {
-	for _, setting := range settings {
-		if err := tomlfile.Set(s, setting.Key, setting.Value); err != nil {
-			return settingError{err}
-		}
-	}
-	if err := tomlfile.Check(s); err != nil {
-		return settingError{err}
-	}
-	if err := s.Nodes.resolve(s.Duration); err != nil {
-		return err
-	}
-	if err := s.resolveTraffic(); err != nil {
-		return err
-	}
-	return s.resolveEvents()
 }
 
 // Each use of chance has its own stream, so that changing the traffic moves no node.

@@ -1,12 +1,18 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/tomlfile"
+)
+
+const (
+	maxRows = 10000
+	maxRuns = 100000
 )
 
 // Sweep is the [sweep] table: the runs to compare.
@@ -30,18 +36,60 @@ func (s *Sweep) Validate() error {
 		}
 		s.Protocols[i] = choice.Name
 	}
-	for i, axis := range s.Vary {
-		if slices.ContainsFunc(s.Vary[:i], func(other Axis) bool { return other.Key == axis.Key }) {
-			return tomlfile.Refuse("vary", "%s comes twice: give all its values at once", axis.Key)
-		}
-	}
 	return nil
+}
+
+// LoadSweep reads only what says which runs to make, for a key that is varied may
+// be one without which the scenario is incomplete. Any axes that are given replace
+// the file's. The result has at least one protocol.
+func LoadSweep(path string, settings []Setting, axes []Axis) (Sweep, error) {
+	s, from, err := read(path, settings)
+	if err != nil {
+		return Sweep{}, err
+	}
+	if len(axes) > 0 {
+		s.Sweep.Vary = axes
+	}
+	if len(s.Sweep.Protocols) == 0 {
+		s.Sweep.Protocols = []string{s.Protocol}
+	}
+	for _, setting := range s.Sweep.SettingsAt(0) {
+		if sets(from.settings, setting.Key) {
+			return Sweep{}, from.blameSetting(setting, errors.New("it is given twice: list all its values in one place"))
+		}
+		from.settings = slices.Concat(from.settings, []Setting{setting})
+	}
+	if rows := s.Sweep.Points() * len(s.Sweep.Protocols); rows > maxRows || rows*s.Sweep.Seeds > maxRuns {
+		return Sweep{}, from.blame(tomlfile.Refuse("sweep", "it is past the limit of %d rows or %d runs: vary less, or average fewer seeds", maxRows, maxRuns))
+	}
+	return s.Sweep, nil
+}
+
+// Points counts the combinations of the axes' values, as far as one past the limit.
+func (s *Sweep) Points() int {
+	points := 1
+	for _, axis := range s.Vary {
+		points = min(points*len(axis.Values), maxRows+1)
+	}
+	return points
+}
+
+// SettingsAt is one of those combinations. They are numbered from 0, the last axis fastest.
+func (s *Sweep) SettingsAt(point int) []Setting {
+	settings := make([]Setting, len(s.Vary))
+	for i, axis := range slices.Backward(s.Vary) {
+		settings[i] = Setting{Key: axis.Key, Value: axis.Values[point%len(axis.Values)], inFile: axis.inFile}
+		point /= len(axis.Values)
+	}
+	return settings
 }
 
 // Axis is a key and the values to try for it, written as KEY=VALUE,VALUE.
 type Axis struct {
 	Key    string
 	Values []string
+
+	inFile string // as in Setting
 }
 
 // UnmarshalText splits the values at the commas outside brackets.

@@ -75,8 +75,13 @@ func (s *Scenario) resolveTraffic() error {
 	unused, groups, packets := netip.AddrFrom4([4]byte{239, 1, 0, 1}), 0, 0.0
 	for i := range s.Traffic {
 		t, key := &s.Traffic[i], fmt.Sprintf("traffic[%d]", i+1)
-		if t.Groups = max(t.Groups, 1); !t.Group.IsValid() {
-			t.Group, unused = unused, after(unused, t.Groups)
+		t.Groups = max(t.Groups, 1)
+		if groups += t.Groups; groups > maxGroups {
+			return tomlfile.Refuse(key+".groups", "the scenario has more than the limit of %d groups: use fewer", maxGroups)
+		}
+		if !t.Group.IsValid() {
+			t.Group = s.freeGroups(unused, t.Groups)
+			unused = after(t.Group, t.Groups)
 		}
 		if err := cmp.Or(t.checkNodes(key, s.Nodes.Count), t.resolveTimes(key, s.Duration)); err != nil {
 			return err
@@ -84,17 +89,28 @@ func (s *Scenario) resolveTraffic() error {
 		if last := after(t.Group, t.Groups-1); !wire.Routable(last) {
 			return tomlfile.Refuse(key+".groups", "they would run to %s, which is no multicast group: start lower", last)
 		}
-		if groups += t.Groups; groups > maxGroups {
-			return tomlfile.Refuse(key, "the scenario has more than the limit of %d groups", maxGroups)
-		}
 		if t.Pattern != sim.Once {
 			packets += float64(t.Groups) * t.totalRate() * (*t.Stop - *t.Start).Seconds()
 		}
 		if packets > maxPackets {
-			return tomlfile.Refuse(key, "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
+			return tomlfile.Refuse(t.rateKey(key), "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
 		}
 	}
 	return nil
+}
+
+// freeGroups is the first of count addresses in a row, at or after from, that no table has.
+func (s *Scenario) freeGroups(from netip.Addr, count int) netip.Addr {
+	for i := range s.Traffic {
+		t := &s.Traffic[i]
+		if !t.Group.IsValid() {
+			continue
+		}
+		if end := after(t.Group, max(t.Groups, 1)); from.Less(end) && t.Group.Less(after(from, count)) {
+			return s.freeGroups(end, count)
+		}
+	}
+	return from
 }
 
 func after(addr netip.Addr, steps int) netip.Addr {
@@ -107,6 +123,21 @@ func (t *Traffic) totalRate() float64 {
 	return cmp.Or(t.Rate, t.RatePerSender*float64(t.senderCount()), defaultRate)
 }
 
+func (t *Traffic) rateKey(table string) string {
+	if t.RatePerSender != 0 {
+		return table + ".rate_per_sender"
+	}
+	return table + ".rate"
+}
+
+// joiners is the most nodes that the table joins to a group.
+func (t *Traffic) joiners() int {
+	if t.SendersJoin && t.ReceiverCount == 0 {
+		return len(t.Receivers) + t.senderCount()
+	}
+	return len(t.Receivers) + t.ReceiverCount
+}
+
 func (t *Traffic) checkNodes(key string, count int) error {
 	if err := cmp.Or(checkNodes(key+".senders", t.Senders, count), checkNodes(key+".receivers", t.Receivers, count)); err != nil {
 		return err
@@ -117,7 +148,7 @@ func (t *Traffic) checkNodes(key string, count int) error {
 	}
 	switch drawn := t.SenderCount+t.ReceiverCount > 0; {
 	case t.senderCount() == 0:
-		return tomlfile.Refuse(key, "nobody sends: list the senders, or give sender_count")
+		return tomlfile.Refuse(key+".senders", "nobody sends: list the senders, or give sender_count")
 	case drawn && needed > count:
 		return tomlfile.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, count)
 	case t.SendersJoin && t.ReceiverCount != 0 && t.ReceiverCount < t.senderCount():
@@ -129,6 +160,9 @@ func (t *Traffic) checkNodes(key string, count int) error {
 // resolveTimes defaults to the timing of the ns-2 runs, which shrinks with a shorter duration.
 func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	lead := min(30*time.Second, duration/10)
+	if t.Start == nil && t.Stop != nil && *t.Stop <= lead && t.Pattern != sim.Once {
+		return tomlfile.Refuse(key+".stop", "%s is not after the traffic starts, at %s by default: give an earlier start", *t.Stop, lead)
+	}
 	t.Start = cmp.Or(t.Start, &lead)
 	t.Stop = cmp.Or(t.Stop, new(duration-lead/3))
 	if t.Pattern == sim.Once {
@@ -140,8 +174,14 @@ func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	}
 	t.JoinAt = cmp.Or(t.JoinAt, new(min(250*time.Millisecond, *t.Start)))
 	// However many they are, the receivers have joined when the traffic starts.
-	receivers := len(t.Receivers) + t.ReceiverCount + t.senderCount()
-	t.JoinEvery = cmp.Or(t.JoinEvery, new(min(500*time.Millisecond, max(0, *t.Start-*t.JoinAt)/time.Duration(receivers))))
+	joiners := max(1, t.joiners())
+	t.JoinEvery = cmp.Or(t.JoinEvery, new(min(500*time.Millisecond, max(0, *t.Start-*t.JoinAt)/time.Duration(joiners))))
+	switch last := *t.JoinAt + time.Duration(joiners-1)**t.JoinEvery; {
+	case *t.JoinAt > duration:
+		return tomlfile.Refuse(key+".join_at", "%s is after the end, at %s: join earlier, or run longer", *t.JoinAt, duration)
+	case last > duration:
+		return tomlfile.Refuse(key+".join_every", "the last receiver would join at %s, after the end: shorten it, or run longer", last)
+	}
 	return nil
 }
 

@@ -3,6 +3,7 @@ package sweep
 import (
 	"encoding/csv"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -70,7 +71,11 @@ func WriteCSV(w io.Writer, sweeps []*Sweep) error {
 func (s *Sweep) record(row Row, keys []string) []string {
 	values := make([]string, len(keys))
 	for i, axis := range s.Axes {
-		values[slices.Index(keys, axis.Key)] = inert(row.Values[i])
+		value := row.Values[i]
+		if !plainNumber.MatchString(value) {
+			value = inert(value)
+		}
+		values[slices.Index(keys, axis.Key)] = value
 	}
 	record := slices.Concat([]string{inert(s.Title), row.Scenario.Protocol}, values,
 		[]string{strconv.FormatUint(row.Scenario.Seed, 10), strconv.Itoa(len(row.Runs))})
@@ -84,9 +89,11 @@ func (s *Sweep) record(row Row, keys []string) []string {
 	return record
 }
 
+var plainNumber = regexp.MustCompile(`^-?[0-9]*\.?[0-9]+$`)
+
 // inert keeps a spreadsheet from running text as a formula.
 func inert(text string) string {
-	if _, err := strconv.ParseFloat(text, 64); err != nil && strings.IndexAny(text, "=+-@\t\r") == 0 {
+	if text = strings.TrimSpace(printable(text)); strings.IndexAny(text, "=+-@") == 0 {
 		return "'" + text
 	}
 	return text

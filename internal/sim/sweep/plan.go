@@ -3,17 +3,13 @@
 package sweep
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/scenario"
-)
-
-const (
-	maxRows = 10000
-	maxRuns = 100000
 )
 
 // Sweep is all the runs of one scenario.
@@ -38,36 +34,20 @@ type Row struct {
 // Plan reads a scenario and checks every row of it, so that a mistake is found
 // before anything runs. Protocols and axes that are given replace the file's.
 func Plan(path string, settings []scenario.Setting, axes []scenario.Axis) (*Sweep, error) {
-	// A key that is varied may be one without which the scenario is incomplete.
-	base, err := scenario.Load(path, slices.Concat(settings, settingsAt(axes, 0))...)
+	grid, err := scenario.LoadSweep(path, settings, axes)
 	if err != nil {
 		return nil, err
 	}
-	if len(axes) > 0 {
-		base.Sweep.Vary = axes
-	}
-	if err := base.Sweep.Validate(); err != nil {
-		return nil, err
-	}
-	s := &Sweep{Title: base.Title, Description: base.Description, Protocols: base.Sweep.Protocols, Axes: base.Sweep.Vary}
-	if len(s.Protocols) == 0 {
-		s.Protocols = []string{base.Protocol}
-	}
-	points := 1
-	for _, axis := range s.Axes {
-		points = min(points*len(axis.Values), maxRows+1)
-	}
-	if rows := points * len(s.Protocols); rows > maxRows || rows*base.Sweep.Seeds > maxRuns {
-		return nil, fmt.Errorf("the sweep is past the limit of %d rows or %d runs: vary less, or use fewer seeds", maxRows, maxRuns)
-	}
-	for point := range points {
-		varied := settingsAt(s.Axes, point)
+	s := &Sweep{Protocols: grid.Protocols, Axes: grid.Vary}
+	for point := range grid.Points() {
+		varied := grid.SettingsAt(point)
 		loaded, err := scenario.Load(path, slices.Concat(settings, varied)...)
 		if err != nil {
-			return nil, fmt.Errorf("%w (with %s)", err, describe(varied))
+			return nil, explain(err, varied)
 		}
 		s.addRows(loaded, varied)
 	}
+	s.Title, s.Description = s.Rows[0].Scenario.Title, s.Rows[0].Scenario.Description
 	return s, nil
 }
 
@@ -82,20 +62,14 @@ func (s *Sweep) addRows(loaded *scenario.Scenario, varied []scenario.Setting) {
 	}
 }
 
-// settingsAt numbers the combinations of the axes' values, the last axis fastest.
-func settingsAt(axes []scenario.Axis, point int) []scenario.Setting {
-	settings := make([]scenario.Setting, len(axes))
-	for i, axis := range slices.Backward(axes) {
-		settings[i] = scenario.Setting{Key: axis.Key, Value: axis.Values[point%len(axis.Values)]}
-		point /= len(axis.Values)
+// explain says which row is at fault, unless the error names a setting already.
+func explain(err error, varied []scenario.Setting) error {
+	if _, named := errors.AsType[*scenario.SettingError](err); named || len(varied) == 0 {
+		return err
 	}
-	return settings
-}
-
-func describe(settings []scenario.Setting) string {
-	texts := make([]string, len(settings))
-	for i, setting := range settings {
+	texts := make([]string, len(varied))
+	for i, setting := range varied {
 		texts[i] = setting.Key + "=" + setting.Value
 	}
-	return strings.Join(texts, ", ")
+	return fmt.Errorf("%w (with %s)", err, strings.Join(texts, ", "))
 }

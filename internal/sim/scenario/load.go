@@ -1,0 +1,111 @@
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/mcastd/mcastd/internal/tomlfile"
+)
+
+const maxFileBytes = 4 << 20
+
+// Load reads a scenario and applies settings to it. With no path, it starts from
+// the defaults and one table of traffic.
+func Load(path string, settings ...Setting) (*Scenario, error) {
+	s, from, err := read(path, settings)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.resolve(settings); err != nil {
+		return nil, from.blame(err)
+	}
+	return s, nil
+}
+
+// read checks each table by itself.
+func read(path string, settings []Setting) (*Scenario, origin, error) {
+	s, from := defaults(), origin{settings: settings}
+	if path == "" {
+		s.Traffic = make([]Traffic, 1)
+	} else {
+		var err error
+		if from.file, err = tomlfile.Load(path, maxFileBytes, s); err != nil {
+			return nil, from, err
+		}
+		s.Title = cmp.Or(s.Title, strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)))
+	}
+	for i := range s.Sweep.Vary {
+		s.Sweep.Vary[i].inFile = fmt.Sprintf("sweep.vary[%d]", i+1)
+	}
+	for _, setting := range settings {
+		s.makeWayFor(setting)
+	}
+	for _, setting := range settings {
+		if err := tomlfile.Set(s, setting.Key, setting.Value); err != nil {
+			_, cause := tomlfile.Blamed(err)
+			return nil, from, from.blameSetting(setting, cause)
+		}
+	}
+	// A path in the file starts at the file's directory.
+	typed, found := from.settingOf("nodes.movement")
+	if movement := s.Nodes.Movement; movement != "" && !filepath.IsAbs(movement) && (!found || typed.inFile != "") {
+		s.Nodes.Movement = filepath.Join(filepath.Dir(path), movement)
+	}
+	if err := tomlfile.Check(s); err != nil {
+		return nil, from, from.blame(err)
+	}
+	return s, from, nil
+}
+
+// resolve checks the rules that span tables, and fills in the defaults that do.
+func (s *Scenario) resolve(settings []Setting) error {
+	// A sweep of the top speed may go below the least, and takes it along.
+	if err := s.Nodes.checkSpeeds(); err != nil && !sets(settings, "nodes.speed_mps") {
+		return err
+	}
+	if err := s.Nodes.resolve(s.Duration); err != nil {
+		return err
+	}
+	if err := s.resolveTraffic(); err != nil {
+		return err
+	}
+	return s.resolveEvents()
+}
+
+// origin is where a scenario's values came from.
+type origin struct {
+	file     *tomlfile.File // or nil
+	settings []Setting
+}
+
+func (o origin) settingOf(key string) (Setting, bool) {
+	for _, setting := range slices.Backward(o.settings) {
+		if setting.covers(key) {
+			return setting, true
+		}
+	}
+	return Setting{}, false
+}
+
+// blame leads a refusal to the setting or the line that gave its key a value.
+func (o origin) blame(err error) error {
+	key, cause := tomlfile.Blamed(err)
+	if setting, found := o.settingOf(key); found {
+		return o.blameSetting(setting, cause)
+	}
+	if o.file == nil {
+		return err
+	}
+	return o.file.Locate(err)
+}
+
+func (o origin) blameSetting(setting Setting, cause error) error {
+	err := &SettingError{setting.Key, cause}
+	if setting.inFile == "" || o.file == nil {
+		return err
+	}
+	return o.file.Locate(tomlfile.Refuse(setting.inFile, "%s", err.Error()))
+}
