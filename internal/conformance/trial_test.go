@@ -36,7 +36,10 @@ func eachTrial(t *testing.T, test func(*trial), options ...meshtest.Option) {
 	t.Parallel()
 	for _, protocol := range protocols.Names() {
 		for seed := range uint64(count) {
-			t.Run(fmt.Sprint(protocol, "/", seed), func(t *testing.T) { test(newTrial(t, protocol, seed, options...)) })
+			t.Run(fmt.Sprint(protocol, "/", seed), func(t *testing.T) {
+				t.Parallel()
+				test(newTrial(t, protocol, seed, options...))
+			})
 		}
 	}
 }

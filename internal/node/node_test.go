@@ -21,10 +21,12 @@ type bench struct {
 	*Node
 	frames, controls, delivered [][]byte
 	radioOf                     []int
+	sentTo                      []wire.MAC
 	notices                     []Notice
 }
 
-func (b *bench) SendFrame(radio int, _ wire.MAC, frame []byte) {
+func (b *bench) SendFrame(radio int, to wire.MAC, frame []byte) {
+	b.sentTo = append(b.sentTo, to)
 	b.frames, b.radioOf = append(b.frames, slices.Clone(frame)), append(b.radioOf, radio)
 }
 func (b *bench) SendControl(_ int, packet []byte) {

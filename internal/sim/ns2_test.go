@@ -62,6 +62,7 @@ func TestAgreesWithNS2(t *testing.T) {
 	if testing.Short() {
 		t.Skip("a run takes seconds")
 	}
+	t.Parallel()
 	cases := ns2Cases(t)
 	names := []string{"flood_2Mbps_10pps_v10", "puma_2Mbps_10pps_v10"}
 	if *everyCase {

@@ -26,6 +26,10 @@ type Result struct {
 	ControlBytes             uint64  `json:"control_bytes"`
 	DataFramesPerDelivery    float64 `json:"data_frames_per_delivery"`
 	ControlFramesPerDelivery float64 `json:"control_frames_per_delivery"`
+	// HelloFrames and HelloBytes are the part of control that is due to hellos: the
+	// frames that held nothing else, and the bytes that they added to any other.
+	HelloFrames uint64 `json:"hello_frames"`
+	HelloBytes  uint64 `json:"hello_bytes"`
 	// ControlBytesPerByte is for each byte of payload delivered.
 	ControlBytesPerByte float64 `json:"control_bytes_per_byte"`
 	// AirtimeS sums all transmissions, with preambles and 802.11 acknowledgements.

@@ -11,13 +11,6 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// Each use of chance has its own stream, so that two protocols meet the same traffic.
-const (
-	bootStream = iota
-	mediumStream
-	firstFlowStream
-)
-
 // Watcher looks at a run as it goes, without changing it.
 type Watcher struct {
 	// Every is the simulated time between looks. There is one at the start and one at the end.
@@ -39,6 +32,7 @@ type run struct {
 
 	ledger        ledger
 	data, control usage
+	hellos        usage // the part of control that there would not be without them
 
 	components      []int32
 	componentsUntil time.Duration
@@ -67,9 +61,8 @@ func Run(ctx context.Context, setup *Setup, watchers ...Watcher) (Result, error)
 }
 
 func newRun(setup *Setup) *run {
-	stream := func(number int) *rand.Rand { return rand.New(rand.NewPCG(setup.Seed, uint64(number))) }
-	r := &run{setup: setup, hosts: make([]host, len(setup.Tracks)), boots: stream(bootStream), ledger: ledger{nodes: len(setup.Tracks)}}
-	r.medium = medium.New(setup.Radio, setup.Tracks, &r.queue, stream(mediumStream), r)
+	r := &run{setup: setup, hosts: make([]host, len(setup.Tracks)), boots: setup.stream(bootStream), ledger: ledger{nodes: len(setup.Tracks)}}
+	r.medium = medium.New(setup.Radio, setup.Tracks, &r.queue, setup.stream(mediumStream), r)
 	for n := range r.hosts {
 		h := &r.hosts[n]
 		h.run, h.number, h.alarm = r, n, events.NewAlarm(&r.queue, h.wake)
@@ -82,8 +75,8 @@ func newRun(setup *Setup) *run {
 			r.componentsUntil = now
 		}))
 	}
-	for i, flow := range setup.Flows {
-		(&source{Flow: flow, run: r, random: stream(firstFlowStream + i)}).schedule(0)
+	for i := range setup.Flows {
+		(&source{setup.Schedule(i), r}).plan()
 	}
 	return r
 }
@@ -101,6 +94,23 @@ func (r *run) Transmitted(frame *medium.Frame, airtime time.Duration) {
 	u.frames++
 	u.bytes += uint64(frame.Size())
 	u.airtime += airtime
+	if u == &r.control {
+		r.countHello(frame)
+	}
+}
+
+// countHello relies on a hello being the first message of its packet.
+func (r *run) countHello(frame *medium.Frame) {
+	var header wire.Control
+	messages, _ := header.Parse(frame.Payload)
+	switch first, rest, _ := wire.NextMessage(messages); {
+	case first.Type != wire.TypeHello:
+	case len(rest) > 0:
+		r.hellos.bytes += uint64(first.Size())
+	default:
+		r.hellos.frames++
+		r.hellos.bytes += uint64(frame.Size())
+	}
 }
 
 // Acknowledged is part of medium.Listener.
@@ -120,6 +130,7 @@ func (r *run) result() Result {
 		DeliveryRatio: ratio(l.delivered, l.expected), ReachableRatio: ratio(l.reachable, l.expected),
 
 		DataFrames: r.data.frames, ControlFrames: r.control.frames, DataBytes: r.data.bytes, ControlBytes: r.control.bytes,
+		HelloFrames: r.hellos.frames, HelloBytes: r.hellos.bytes,
 		DataFramesPerDelivery:    ratio(r.data.frames, l.delivered),
 		ControlFramesPerDelivery: ratio(r.control.frames, l.delivered),
 		ControlBytesPerByte:      ratio(r.control.bytes, l.payloadBytes),

@@ -85,8 +85,8 @@ func TestFiguresOfAKnownRun(t *testing.T) {
 }
 
 func TestActionsChangeWhatIsExpectedAndReachable(t *testing.T) {
-	at := func(seconds time.Duration, verb sim.Verb, node int) sim.Action {
-		action := sim.Action{At: seconds * time.Second, Verb: verb, Node: node}
+	at := func(seconds int, verb sim.Verb, node int) sim.Action {
+		action := sim.Action{At: time.Duration(seconds) * time.Second, Verb: verb, Node: node}
 		if verb == sim.Join || verb == sim.Leave {
 			action.Group = netip.MustParseAddr("239.1.0.1")
 		}
@@ -142,5 +142,15 @@ func TestARunEndsWithItsContext(t *testing.T) {
 	_, err := sim.Run(ctx, line(t), sim.Watcher{Every: time.Second, Look: func(sim.View) { cancel() }})
 	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestHellosAreCountedWithinControl(t *testing.T) {
+	alone, riding := run(t, line(t, "link.hello_interval=5s")), run(t, line(t, "link.hello_interval=5s", "protocol=puma"))
+	if alone.HelloFrames == 0 || alone.HelloFrames != alone.ControlFrames || alone.HelloBytes != alone.ControlBytes {
+		t.Errorf("flooding has no other control, yet %+v", alone)
+	}
+	if riding.HelloFrames >= alone.HelloFrames || riding.HelloBytes == 0 || riding.HelloBytes >= alone.HelloBytes {
+		t.Errorf("hellos that ride with announcements should cost less than %d bytes, yet %+v", alone.HelloBytes, riding)
 	}
 }

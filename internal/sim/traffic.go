@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -13,34 +12,20 @@ const componentsLife = 100 * time.Millisecond
 
 // source sends one flow's packets.
 type source struct {
-	Flow
-	run    *run
-	random *rand.Rand
-	sent   int
+	*Schedule
+	run *run
 }
 
-// schedule plans the next packet, if there is one.
-func (s *source) schedule(now time.Duration) {
-	var seconds float64 // after Start
-	switch s.Pattern {
-	case Steady:
-		seconds = float64(s.sent) / s.Rate
-	case Poisson:
-		seconds = (max(now, s.Start) - s.Start).Seconds() + s.random.ExpFloat64()/s.Rate
-	case Once:
-		if s.sent == len(s.Senders) {
-			return
-		}
-	}
-	if s.Pattern == Once || seconds < (s.Stop-s.Start).Seconds() {
-		s.run.queue.At(s.Start+time.Duration(seconds*float64(time.Second)), s)
+func (s *source) plan() {
+	if s.Next() {
+		s.run.queue.At(s.At, s)
 	}
 }
 
 // Fire sends a packet.
 func (s *source) Fire(now time.Duration) {
 	r := s.run
-	if h := &r.hosts[s.Senders[s.sent%len(s.Senders)]]; h.router != nil {
+	if h := &r.hosts[s.Sender]; h.router != nil {
 		number, expected := r.ledger.open(now)
 		if now >= r.componentsUntil {
 			r.components, r.componentsUntil = r.medium.Components(r.components), now+componentsLife
@@ -58,8 +43,7 @@ func (s *source) Fire(now time.Duration) {
 		h.router.Send(now, r.packet)
 		h.rearm()
 	}
-	s.sent++
-	s.schedule(now)
+	s.plan()
 }
 
 // trafficTime is from the start of the first flow to the end of the last.

@@ -3,9 +3,7 @@ package replay
 import (
 	"cmp"
 	"iter"
-	"math/rand/v2"
 	"slices"
-	"time"
 
 	"github.com/mcastd/mcastd/internal/sim"
 )
@@ -22,19 +20,18 @@ type step struct {
 // script yields a run's steps in order of time, actions before packets.
 func script(setup *sim.Setup) iter.Seq[step] {
 	return func(yield func(step) bool) {
-		var sources []*source
-		for i, flow := range setup.Flows {
-			s := &source{Flow: flow, random: rand.New(rand.NewPCG(setup.Seed, uint64(i)))}
-			if s.plan() {
+		var sources []*sim.Schedule
+		for i := range setup.Flows {
+			if s := setup.Schedule(i); s.Next() {
 				sources = append(sources, s)
 			}
 		}
 		for actions := setup.Actions; len(actions)+len(sources) > 0; {
 			var next step
-			if first := earliest(sources); first == nil || len(actions) > 0 && actions[0].At <= first.next.At {
+			if first := earliest(sources); first == nil || len(actions) > 0 && actions[0].At <= first.At {
 				next, actions = step{Action: actions[0]}, actions[1:]
-			} else if next = first.next; !first.plan() {
-				sources = slices.DeleteFunc(sources, func(s *source) bool { return s == first })
+			} else if next = packetOf(first); !first.Next() {
+				sources = slices.DeleteFunc(sources, func(s *sim.Schedule) bool { return s == first })
 			}
 			if next.At > setup.Duration || !yield(next) {
 				return
@@ -43,36 +40,13 @@ func script(setup *sim.Setup) iter.Seq[step] {
 	}
 }
 
-func earliest(sources []*source) *source {
+func earliest(sources []*sim.Schedule) *sim.Schedule {
 	if len(sources) == 0 {
 		return nil
 	}
-	return slices.MinFunc(sources, func(a, b *source) int { return cmp.Compare(a.next.At, b.next.At) })
+	return slices.MinFunc(sources, func(a, b *sim.Schedule) int { return cmp.Compare(a.At, b.At) })
 }
 
-// A source spaces one flow's packets.
-type source struct {
-	sim.Flow
-	random  *rand.Rand
-	planned int
-	seconds float64 // from Start to the next packet
-	next    step
-}
-
-// plan moves on to the next packet, and reports whether there is one.
-func (s *source) plan() bool {
-	switch s.Pattern {
-	case sim.Steady:
-		s.seconds = float64(s.planned) / s.Rate
-	case sim.Poisson:
-		s.seconds += s.random.ExpFloat64() / s.Rate
-	case sim.Once:
-		if s.planned == len(s.Senders) {
-			return false
-		}
-	}
-	at := s.Start + time.Duration(s.seconds*float64(time.Second))
-	s.next = step{sim.Action{At: at, Verb: send, Node: s.Senders[s.planned%len(s.Senders)], Group: s.Group}, s.Size}
-	s.planned++
-	return at < s.Stop
+func packetOf(s *sim.Schedule) step {
+	return step{sim.Action{At: s.At, Verb: send, Node: s.Sender, Group: s.Group}, s.Size}
 }
