@@ -23,7 +23,10 @@ func (o *options) simulate(cmd *cobra.Command, sweeps []*sweep.Sweep) error {
 		}
 	}
 	bar := newBar(cmd.ErrOrStderr(), sweep.Simulated(sweeps))
-	err := sweep.Run(cmd.Context(), sweeps, o.jobs, func(done time.Duration) { _ = bar.Add64(done.Milliseconds()) })
+	err := sweep.Run(cmd.Context(), sweeps, o.jobs, func(done time.Duration) {
+		_ = bar.Add64(done.Microseconds())
+		_ = bar.RenderBlank() // Adding draws only a new per cent, which may be minutes away.
+	})
 	_ = bar.Finish()
 	if err != nil {
 		return err
@@ -61,7 +64,7 @@ func checkWritable(path string) error {
 // newBar shows itself only on a terminal.
 func newBar(w io.Writer, total time.Duration) *progressbar.ProgressBar {
 	file, isFile := w.(*os.File)
-	return progressbar.NewOptions64(total.Milliseconds(),
+	return progressbar.NewOptions64(total.Microseconds(),
 		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(isFile && term.IsTerminal(int(file.Fd()))),
 		progressbar.OptionSetDescription("simulating"), progressbar.OptionThrottle(100*time.Millisecond),
 		progressbar.OptionClearOnFinish())

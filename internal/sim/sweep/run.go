@@ -10,7 +10,7 @@ import (
 )
 
 // progressSteps is how often in a run its progress is reported.
-const progressSteps = 50
+const progressSteps = 500
 
 // Simulated is the simulated time of all the runs together.
 func Simulated(sweeps []*Sweep) time.Duration {
