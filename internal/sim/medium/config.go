@@ -14,7 +14,7 @@ type Config struct {
 	// Preset is "dsss", the papers' radio as ns-2 has it, or "ofdm", which is 802.11a/g.
 	Preset string `toml:"preset"`
 	// BroadcastMbps is the basic rate. Under dsss, unicast goes at 2 Mb/s or this, whichever is more.
-	BroadcastMbps float64 `toml:"broadcast_mbps" range:"0,54"`
+	BroadcastMbps float64 `toml:"broadcast_mbps" range:"1,54"`
 	// Propagation is "two-ray", "free-space" or "log-distance".
 	Propagation string `toml:"propagation"`
 	// PathLossExponent is that of log-distance.

@@ -50,6 +50,7 @@ func TestRefusalsGiveLineAndCause(t *testing.T) {
 		{sending + "[[traffic]]\nrate = 1", "5: traffic[2].senders: nobody sends"},
 		{sending + "sender_count = 1", "5: traffic[1].sender_count: the senders are listed too"},
 		{sending + "receivers = [1]\nreceiver_count = 1", "6: traffic[1].receiver_count: the receivers are listed too"},
+		{sending + "rate = 1\ntotal_rate = 1", "6: traffic[1].total_rate: another rate is given too"},
 		{sending + "rate = 1\nrate_per_sender = 1", "6: traffic[1].rate_per_sender: rate is given too"},
 		{sending + "receivers = [5]", "5: traffic[1].receivers: there is no node 5"},
 		{sending + "receivers = [1, 1]", "5: traffic[1].receivers: node 1 is listed twice"},

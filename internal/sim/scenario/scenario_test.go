@@ -189,3 +189,10 @@ func TestManualHasEveryKey(t *testing.T) {
 		}
 	}
 }
+
+func TestATotalRateIsSharedAmongTheGroups(t *testing.T) {
+	flows := load(t, five+"[[traffic]]\nsenders = [0, 1]\ngroups = 4\ntotal_rate = 10").Setup(1).Flows
+	if len(flows) != 4 || flows[3].Rate != 2.5 {
+		t.Errorf("got %+v", flows)
+	}
+}

@@ -59,8 +59,8 @@ func (s *Scenario) makeWayFor(setting Setting) {
 			t.Senders, t.SenderCount = nil, 0
 		case "receivers", "receiver_count":
 			t.Receivers, t.ReceiverCount = nil, 0
-		case "rate", "rate_per_sender":
-			t.Rate, t.RatePerSender = 0, 0
+		case "rate", "rate_per_sender", "total_rate":
+			t.Rate, t.RatePerSender, t.TotalRate = 0, 0, 0
 		}
 	}
 }

@@ -39,6 +39,7 @@ type Traffic struct {
 	Pattern       sim.Pattern    `toml:"pattern"`
 	Rate          float64        `toml:"rate" range:"0.0001,100000"`
 	RatePerSender float64        `toml:"rate_per_sender" range:"0.0001,100000"`
+	TotalRate     float64        `toml:"total_rate" range:"0.0001,100000"`
 	Size          int            `toml:"size" range:"4,65507"`
 	Start         *time.Duration `toml:"start" range:"0s,24h"`
 	Stop          *time.Duration `toml:"stop" range:"0s,24h"`
@@ -55,6 +56,8 @@ func (t *Traffic) Validate() error {
 		return tomlfile.Refuse("receiver_count", "the receivers are listed too: keep one of the two")
 	case t.Rate != 0 && t.RatePerSender != 0:
 		return tomlfile.Refuse("rate_per_sender", "rate is given too: keep one of the two")
+	case t.TotalRate != 0 && t.Rate+t.RatePerSender != 0:
+		return tomlfile.Refuse("total_rate", "another rate is given too: keep one of the two")
 	}
 	t.Pattern = cmp.Or(t.Pattern, sim.Steady)
 	return cmp.Or(checkGroup(t.Group), tomlfile.Choose("pattern", &t.Pattern, sim.Steady, sim.Poisson, sim.Once))
@@ -90,7 +93,7 @@ func (s *Scenario) resolveTraffic() error {
 			return tomlfile.Refuse(key+".groups", "they would run to %s, which is no multicast group: start lower", last)
 		}
 		if t.Pattern != sim.Once {
-			packets += float64(t.Groups) * t.totalRate() * (*t.Stop - *t.Start).Seconds()
+			packets += float64(t.Groups) * t.groupRate() * (*t.Stop - *t.Start).Seconds()
 		}
 		if packets > maxPackets {
 			return tomlfile.Refuse(t.rateKey(key), "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
@@ -119,13 +122,16 @@ func after(addr netip.Addr, steps int) netip.Addr {
 
 func (t *Traffic) senderCount() int { return len(t.Senders) + t.SenderCount }
 
-func (t *Traffic) totalRate() float64 {
-	return cmp.Or(t.Rate, t.RatePerSender*float64(t.senderCount()), defaultRate)
+func (t *Traffic) groupRate() float64 {
+	return cmp.Or(t.Rate, t.RatePerSender*float64(t.senderCount()), t.TotalRate/float64(t.Groups), defaultRate)
 }
 
 func (t *Traffic) rateKey(table string) string {
-	if t.RatePerSender != 0 {
+	switch {
+	case t.RatePerSender != 0:
 		return table + ".rate_per_sender"
+	case t.TotalRate != 0:
+		return table + ".total_rate"
 	}
 	return table + ".rate"
 }
@@ -189,7 +195,7 @@ func (t *Traffic) addTo(setup *sim.Setup, random *rand.Rand) {
 	for i := range t.Groups {
 		senders, receivers := t.draw(random.Perm(len(setup.Tracks)))
 		flow := sim.Flow{
-			Group: after(t.Group, i), Senders: senders, Pattern: t.Pattern, Rate: t.totalRate(),
+			Group: after(t.Group, i), Senders: senders, Pattern: t.Pattern, Rate: t.groupRate(),
 			Size: cmp.Or(t.Size, defaultSize), Start: *t.Start, Stop: *t.Stop,
 		}
 		if t.Pattern == sim.Steady {
