@@ -14,6 +14,7 @@ import (
 	"github.com/mcastd/mcastd/internal/radio"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -30,6 +31,8 @@ type router struct {
 	joins  joins
 	device *tap.Device
 	ports  []*port // by place in the configured list; nil while that radio waits
+
+	nextSurvey time.Duration
 }
 
 // port is a radio in use.
@@ -38,6 +41,8 @@ type port struct {
 	description node.Radio
 	// failed says that a socket has reported an error, and may never work again.
 	failed bool
+	// survey has the driver's latest totals, if it keeps any.
+	survey linkmon.Survey
 }
 
 func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
@@ -114,6 +119,7 @@ func (r *router) detach(now time.Duration, index int) {
 
 // endTurn does what is due, and sends all that the turn has produced.
 func (r *router) endTurn(now time.Duration) time.Duration {
+	r.surveyPorts(now)
 	if r.node.Deadline() <= now {
 		r.node.Advance(now)
 	}

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -9,15 +10,31 @@ import (
 	"github.com/mcastd/mcastd/pkg/linkmon/nl80211"
 )
 
-const signalInterval = time.Second
+// pollInterval is how often signals, channels and queues are read.
+const pollInterval = time.Second
 
-// signalPoller feeds the node one Wi-Fi radio's signal readings.
+// surveyPorts tells the node how loaded each radio is, if that is due. It needs no
+// timer, since the node wakes the loop as often by itself.
+func (r *router) surveyPorts(now time.Duration) {
+	if now < r.nextSurvey {
+		return
+	}
+	r.nextSurvey = now + pollInterval
+	for index, p := range r.ports {
+		if p != nil {
+			p.survey.Queued = p.Backlog()
+			r.node.Survey(index, p.survey)
+		}
+	}
+}
+
+// signalPoller reads one Wi-Fi radio's signals and its survey of the channel.
 type signalPoller struct {
 	quit, done chan struct{}
 }
 
 // pollSignals returns nil if the radio has no signal to read.
-func pollSignals(g *gate, log *zap.Logger, radio, ifindex int) *signalPoller {
+func pollSignals(g *gate, log *zap.Logger, polled *port, radio, ifindex int) *signalPoller {
 	source, err := nl80211.Open()
 	if err != nil {
 		if !errors.Is(err, nl80211.ErrNotWireless) {
@@ -33,7 +50,7 @@ func pollSignals(g *gate, log *zap.Logger, radio, ifindex int) *signalPoller {
 	go func() {
 		defer close(p.done)
 		defer source.Close()
-		tick := time.NewTicker(signalInterval)
+		tick := time.NewTicker(pollInterval)
 		defer tick.Stop()
 		for failing := false; ; {
 			select {
@@ -42,10 +59,13 @@ func pollSignals(g *gate, log *zap.Logger, radio, ifindex int) *signalPoller {
 			case <-tick.C:
 			}
 			readings, err := source.Readings(ifindex)
-			if err == nil {
-				g.do(func(r *router, now time.Duration) { r.node.Observe(now, radio, readings) })
-			} else if !failing {
-				log.Warn("cannot read signals", zap.Error(err))
+			survey, surveyErr := source.Survey(ifindex)
+			g.do(func(r *router, now time.Duration) {
+				r.node.Observe(now, radio, readings)
+				polled.survey = survey
+			})
+			if err = cmp.Or(err, surveyErr); err != nil && !failing {
+				log.Warn("cannot read the radio's measurements", zap.Error(err))
 			}
 			failing = err != nil
 		}

@@ -97,7 +97,7 @@ func (s *radioSlot) open(description node.Radio) error {
 	}
 	s.port, s.openedOn = &port{Radio: sockets, description: description}, s.link.Index
 	s.gate.do(func(r *router, now time.Duration) { r.attach(now, s.index, s.port) })
-	s.signals = pollSignals(s.gate, s.log, s.index, s.link.Index)
+	s.signals = pollSignals(s.gate, s.log, s.port, s.index, s.link.Index)
 	s.log.Info("radio in use", zap.Stringer("address", s.link.Prefixes[0]), zap.Bool("wifi", s.signals != nil))
 	return nil
 }

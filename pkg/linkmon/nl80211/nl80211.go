@@ -1,5 +1,5 @@
-// Package nl80211 reads each neighbour's signal from Linux's Wi-Fi stack. It
-// needs no privilege.
+// Package nl80211 reads each neighbour's signal, and how busy the channel is, from
+// Linux's Wi-Fi stack. It needs no privilege.
 package nl80211
 
 import (
@@ -20,12 +20,13 @@ import (
 // Wi-Fi one, its driver lists no stations, or the kernel has no nl80211.
 var ErrNotWireless = errors.New("not a Wi-Fi interface")
 
-// replyTimeout bounds the wait for the rest of a station list.
+// replyTimeout bounds the wait for the rest of a list.
 const replyTimeout = 2 * time.Second
 
 // client is the part of [wifi.Client] that a Source uses.
 type client interface {
 	StationInfo(*wifi.Interface) ([]*wifi.StationInfo, error)
+	SurveyInfo(*wifi.Interface) ([]*wifi.SurveyInfo, error)
 	SetDeadline(time.Time) error
 	Close() error
 }
@@ -59,28 +60,59 @@ func open(dial func() (client, error)) (*Source, error) {
 // interface knows. The kernel's own average is too slow to route by. A station
 // stays listed for a minute after it has gone, so mind its Inactive time.
 func (s *Source) Readings(ifindex int) ([]linkmon.Reading, error) {
+	stations, err := dump(s, client.StationInfo, ifindex)
+	if err != nil {
+		return nil, fmt.Errorf("list Wi-Fi stations: %w", err)
+	}
+	return readings(stations), nil
+}
+
+// Survey returns the driver's running totals for the channel that the interface
+// is on. They are zero if it does not measure how busy the channel is.
+func (s *Source) Survey(ifindex int) (linkmon.Survey, error) {
+	channels, err := dump(s, client.SurveyInfo, ifindex)
+	if err != nil && !errors.Is(err, ErrNotWireless) {
+		return linkmon.Survey{}, fmt.Errorf("survey the Wi-Fi channel: %w", err)
+	}
+	for _, channel := range channels {
+		// Some drivers count the time on a channel, and nothing else.
+		if channel.InUse && channel.ChannelTimeBusy > 0 {
+			return linkmon.Survey{Active: channel.ChannelTime, Busy: channel.ChannelTimeBusy}, nil
+		}
+	}
+	return linkmon.Survey{}, nil
+}
+
+// dump asks for one of an interface's lists.
+func dump[T any](s *Source, list func(client, *wifi.Interface) ([]T, error), ifindex int) ([]T, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
 		return nil, os.ErrClosed
 	}
-
-	stations, err := s.stations(ifindex)
-	if err != nil && !errors.Is(err, syscall.ENODEV) {
-		// Reloading the module gives nl80211 another family ID, and a failed
-		// dump may leave replies unread. A fresh socket cures both.
-		if err := s.connect(); err != nil {
+	ask := func() ([]T, error) {
+		if s.client == nil {
+			return nil, syscall.ENOTCONN
+		}
+		if err := s.client.SetDeadline(time.Now().Add(replyTimeout)); err != nil {
 			return nil, err
 		}
-		stations, err = s.stations(ifindex)
+		items, err := list(s.client, &wifi.Interface{Index: ifindex})
+		if errors.Is(err, syscall.ENODEV) || errors.Is(err, syscall.EOPNOTSUPP) {
+			return nil, ErrNotWireless
+		}
+		return items, err
 	}
-	switch {
-	case errors.Is(err, syscall.ENODEV), errors.Is(err, syscall.EOPNOTSUPP):
-		return nil, ErrNotWireless
-	case err != nil:
-		return nil, fmt.Errorf("list Wi-Fi stations: %w", err)
+	items, err := ask()
+	if err == nil || errors.Is(err, ErrNotWireless) {
+		return items, err
 	}
-	return readings(stations), nil
+	// Reloading the module gives nl80211 another family ID, and a failed dump may
+	// leave replies unread. A fresh socket cures both.
+	if err := s.connect(); err != nil {
+		return nil, err
+	}
+	return ask()
 }
 
 // Close releases the Source's socket.
@@ -112,16 +144,6 @@ func (s *Source) disconnect() error {
 	err := s.client.Close()
 	s.client = nil
 	return err
-}
-
-func (s *Source) stations(ifindex int) ([]*wifi.StationInfo, error) {
-	if s.client == nil {
-		return nil, syscall.ENOTCONN
-	}
-	if err := s.client.SetDeadline(time.Now().Add(replyTimeout)); err != nil {
-		return nil, err
-	}
-	return s.client.StationInfo(&wifi.Interface{Index: ifindex})
 }
 
 func readings(stations []*wifi.StationInfo) []linkmon.Reading {

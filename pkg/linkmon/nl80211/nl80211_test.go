@@ -21,6 +21,7 @@ const radio = 3 // the one Wi-Fi interface of a kernel
 type kernel struct {
 	family   int // zero while the module is not loaded
 	stations []*wifi.StationInfo
+	channels []*wifi.SurveyInfo
 	dumpErr  error
 	dials    int
 	sockets  int
@@ -41,13 +42,21 @@ type socket struct {
 }
 
 func (s socket) StationInfo(ifi *wifi.Interface) ([]*wifi.StationInfo, error) {
+	return answer(s, ifi, s.kernel.stations)
+}
+
+func (s socket) SurveyInfo(ifi *wifi.Interface) ([]*wifi.SurveyInfo, error) {
+	return answer(s, ifi, s.kernel.channels)
+}
+
+func answer[T any](s socket, ifi *wifi.Interface, list []T) ([]T, error) {
 	switch {
 	case s.family != s.kernel.family:
 		return nil, syscall.ENOENT
 	case ifi.Index != radio:
 		return nil, syscall.ENODEV
 	}
-	return s.kernel.stations, s.kernel.dumpErr
+	return list, s.kernel.dumpErr
 }
 
 func (socket) SetDeadline(time.Time) error { return nil }
@@ -92,6 +101,32 @@ func TestReadingsAreLatestSignalsOfMeasuredStations(t *testing.T) {
 	want := []linkmon.Reading{{MAC: wire.MAC{2, 0, 0, 0, 0, 1}, SignalDBm: -71, Inactive: time.Second}}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("readings (-want +got):\n%s", diff)
+	}
+}
+
+func TestSurveyIsOfTheChannelInUse(t *testing.T) {
+	scanned := &wifi.SurveyInfo{ChannelTime: time.Second, ChannelTimeBusy: time.Second}
+	inUse := &wifi.SurveyInfo{InUse: true, ChannelTime: time.Minute, ChannelTimeBusy: 9 * time.Second}
+	for name, c := range map[string]struct {
+		kernel kernel
+		want   linkmon.Survey
+	}{
+		"measured":     {kernel{channels: []*wifi.SurveyInfo{scanned, inUse}}, linkmon.Survey{Active: time.Minute, Busy: 9 * time.Second}},
+		"only scanned": {kernel: kernel{channels: []*wifi.SurveyInfo{scanned}}},
+		"no busy time": {kernel: kernel{channels: []*wifi.SurveyInfo{{InUse: true, ChannelTime: time.Minute}}}},
+		"empty":        {},
+		"unsupported":  {kernel: kernel{dumpErr: syscall.EOPNOTSUPP}},
+	} {
+		c.kernel.family = 1
+		if got, err := openOn(t, &c.kernel).Survey(radio); got != c.want || err != nil || c.kernel.dials != 1 {
+			t.Errorf("%s: got %+v and the error %v after %d dials, want %+v after one", name, got, err, c.kernel.dials, c.want)
+		}
+	}
+}
+
+func TestFailedSurveyKeepsItsCause(t *testing.T) {
+	if _, err := openOn(t, &kernel{family: 1, dumpErr: syscall.ENOBUFS}).Survey(radio); !errors.Is(err, syscall.ENOBUFS) {
+		t.Errorf("Survey returned the error %v", err)
 	}
 }
 
