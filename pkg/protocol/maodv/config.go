@@ -1,0 +1,111 @@
+// Package maodv is Multicast Ad hoc On-Demand Distance Vector routing: one shared
+// tree for each group, built by requests and replies, and kept by a leader.
+// docs/protocols/maodv.md gives the rules and where they depart from the draft.
+package maodv
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+)
+
+// Config is the [maodv] table of the configuration.
+type Config struct {
+	// GroupHelloInterval is how often a leader floods a group hello, give or take a tenth.
+	GroupHelloInterval time.Duration `toml:"group_hello_interval" range:"100ms,10m"`
+	// HelloInterval is how often a node shows itself to its neighbours.
+	HelloInterval time.Duration `toml:"hello_interval" range:"50ms,1m"`
+	// AllowedHelloLoss is how many hello intervals of silence break a link.
+	AllowedHelloLoss int `toml:"allowed_hello_loss" range:"2,100"`
+	// RetransmitTime, unless zero, is how long a next hop may be silent after a packet.
+	RetransmitTime time.Duration `toml:"retransmit_time" range:"0s,1m"`
+	// LinkCheck is how long a tree link may go unconfirmed before its other end is asked.
+	LinkCheck time.Duration `toml:"link_check" range:"200ms,1h"`
+	// ReplyWait is how long a request gathers replies.
+	ReplyWait time.Duration `toml:"reply_wait" range:"10ms,1m"`
+	// RequestRetries is how many times an unanswered request is sent again.
+	RequestRetries int `toml:"request_retries" range:"0,16"`
+	// RequestPause is how long a sender that found no tree waits to look again.
+	RequestPause time.Duration `toml:"request_pause" range:"100ms,1h"`
+	// RingStart is the hop limit of a first request.
+	RingStart int `toml:"ring_start" range:"1,127"`
+	// RingIncrement is what each retry adds to it.
+	RingIncrement int `toml:"ring_increment" range:"1,127"`
+	// RingThreshold is the limit past which a request goes to the whole network.
+	RingThreshold int `toml:"ring_threshold" range:"1,127"`
+	// NetDiameter is the hop limit of such a request.
+	NetDiameter int `toml:"net_diameter" range:"1,127"`
+	// ActiveRouteTimeout is how long a sender's unused route to the tree is kept.
+	ActiveRouteTimeout time.Duration `toml:"active_route_timeout" range:"100ms,1h"`
+	// PruneTimeout is how long a node that a break has left as a leaf stays on the tree.
+	PruneTimeout time.Duration `toml:"prune_timeout" range:"0s,10m"`
+	// ReverseRouteLife is how long the way back to a request's origin is kept.
+	ReverseRouteLife time.Duration `toml:"reverse_route_life" range:"100ms,10m"`
+	// FloodMemory is how long copies of a request or a group hello are recognised.
+	FloodMemory time.Duration `toml:"flood_memory" range:"1s,10m"`
+	// Jitter is the longest random wait before a broadcast.
+	Jitter time.Duration `toml:"jitter" range:"0s,1s"`
+}
+
+// Default has the values of ns-2's MAODV, which is what the papers measured.
+func Default() *Config {
+	return &Config{
+		GroupHelloInterval: 5 * time.Second,
+		HelloInterval:      time.Second,
+		AllowedHelloLoss:   3,
+		LinkCheck:          7500 * time.Millisecond,
+		ReplyWait:          500 * time.Millisecond,
+		RequestRetries:     3,
+		RequestPause:       10 * time.Second,
+		RingStart:          5,
+		RingIncrement:      2,
+		RingThreshold:      7,
+		NetDiameter:        30,
+		ActiveRouteTimeout: 10 * time.Second,
+		PruneTimeout:       time.Second,
+		ReverseRouteLife:   6 * time.Second,
+		FloodMemory:        6 * time.Second,
+		Jitter:             10 * time.Millisecond,
+	}
+}
+
+// Validate checks that the timers make sense together.
+func (c *Config) Validate() error {
+	for _, rule := range []struct {
+		shortKey, longKey string
+		short, long       time.Duration
+	}{
+		{"group_hello_interval", "link_check", c.GroupHelloInterval, c.LinkCheck},
+		{"reply_wait", "reverse_route_life", c.ReplyWait, c.ReverseRouteLife},
+		{"jitter", "reply_wait", c.Jitter, c.ReplyWait},
+	} {
+		if rule.long <= rule.short {
+			return fmt.Errorf("%s (%s) must be longer than %s (%s)", rule.longKey, rule.long, rule.shortKey, rule.short)
+		}
+	}
+	if c.RetransmitTime != 0 && c.RetransmitTime <= c.Jitter {
+		return fmt.Errorf("retransmit_time (%s) must be longer than jitter (%s), or 0s", c.RetransmitTime, c.Jitter)
+	}
+	return nil
+}
+
+// New implements protocol.Config.
+func (c *Config) New(env protocol.Env) protocol.Protocol {
+	return &router{
+		env: env, self: env.Self(), config: *c,
+		groups:      protocol.NewTable[group](env),
+		trails:      map[trailKey]*trail{},
+		lastRequest: env.FirstSequence(),
+	}
+}
+
+// holdTime is a whole search, and one more request for a tree that formed meanwhile.
+func (c *Config) holdTime() time.Duration { return time.Duration(c.RequestRetries+3) * c.ReplyWait }
+
+// leaderLife lets one group hello go missing.
+func (c *Config) leaderLife() time.Duration { return c.GroupHelloInterval * 5 / 2 }
+
+// maxDepth is a distance that only a cycle reaches. A tree's paths are not the
+// shortest, so they may be longer than the network is wide.
+func (c *Config) maxDepth() int { return 2 * c.NetDiameter }
