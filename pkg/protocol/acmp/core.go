@@ -1,0 +1,121 @@
+package acmp
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// sameRunSpan is how far behind a core's latest sequence a late copy can be. Any
+// other comes from a restart, which begins at a random one.
+const sameRunSpan = 1 << 16
+
+func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, message wire.Message) error {
+	a, err := parseAdvertisement(message.Body)
+	if err != nil {
+		return err
+	}
+	// Since no round is entered twice, none can have its ranks forgotten and dealt again.
+	if a.core == r.self || !r.rounds.First(now, a.round, r.config.CoreTimeout) {
+		return nil
+	}
+	g, err := r.groups.Open(a.group, r.newGroup)
+	if err != nil {
+		return err
+	}
+	if a.core == g.round.core && g.round.sequence-a.sequence < sameRunSpan {
+		return nil
+	}
+	// A loser's CA is passed on too, so that the winner learns of it.
+	r.broadcast(message.Type, a)
+	if message.Type == typeResignation {
+		g.hearResignation(now, a)
+	} else {
+		g.hearAdvertisement(now, from, a)
+	}
+	return nil
+}
+
+// leads reports whether this node is the core, and has not resigned.
+func (g *group) leads() bool { return g.refreshAt != protocol.Never }
+
+func (g *group) hearAdvertisement(now time.Duration, from wire.NodeID, a advertisement) {
+	r := g.router
+	switch {
+	case a.core >= g.round.core, a.peer == g.round.core && !g.leads():
+		g.enter(now, a.round, from)
+		g.expiresAt = now + r.config.CoreTimeout
+		r.env.Wake(g.expiresAt)
+		g.join(now)
+	case g.leads():
+		// The loser and its followers are cut off until they hear this core.
+		g.refreshAt = min(g.refreshAt, max(now, g.began+r.config.JoinTimeout))
+		r.env.Wake(g.refreshAt)
+	}
+}
+
+func (g *group) hearResignation(now time.Duration, a advertisement) {
+	r := g.router
+	switch {
+	case a.core != g.round.core:
+	case a.peer == 0, a.peer == r.self:
+		g.expiresAt = now
+	default:
+		// Should the successor fail to advertise, the other sources compete.
+		g.expiresAt = min(g.expiresAt, now+r.config.JoinTimeout)
+	}
+	r.env.Wake(now)
+}
+
+// claim makes this node the core, in place of any that it has followed.
+func (g *group) claim(now time.Duration) {
+	g.replaced, g.replacedUntil = g.round.core, now+g.router.config.CoreTimeout
+	g.refresh(now)
+}
+
+// refresh starts a round.
+func (g *group) refresh(now time.Duration) {
+	r := g.router
+	if r.nextRefresh <= now {
+		// Jitter is subtracted, so that a round is never late (RFC 5148).
+		r.nextRefresh = now + r.config.RefreshInterval - protocol.Jitter(r.env.Rand(), min(r.config.Jitter, r.config.RefreshInterval/4))
+	}
+	if g.replacedUntil <= now {
+		g.replaced = 0
+	}
+	g.enter(now, round{g.addr, r.self, r.nextSequence()}, 0)
+	g.rank, g.refreshAt = 0, r.nextRefresh
+	r.env.Wake(g.refreshAt)
+	r.broadcast(typeAdvertisement, advertisement{g.round, g.replaced})
+}
+
+// resign hands the group to another source, or dismisses the tree if there is none.
+func (g *group) resign(now time.Duration) {
+	r := g.router
+	a := advertisement{round: round{g.addr, r.self, r.nextSequence()}}
+	if now < g.otherSourceUntil {
+		a.peer = g.otherSource
+	}
+	g.refreshAt = protocol.Never
+	r.broadcast(typeResignation, a)
+	g.hearResignation(now, a)
+}
+
+func (g *group) advanceCore(now time.Duration) {
+	env := g.router.env
+	switch {
+	case !protocol.Due(env, now, g.refreshAt):
+	case g.isSource(now):
+		g.refresh(now)
+	default:
+		g.resign(now)
+	}
+	switch {
+	case !protocol.Due(env, now, g.expiresAt):
+	case g.isSource(now):
+		g.claim(now)
+	default:
+		g.enter(now, round{}, 0)
+	}
+}
