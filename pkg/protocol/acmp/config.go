@@ -14,8 +14,8 @@ import (
 type Config struct {
 	// RefreshInterval is how often the core advertises itself: the paper's PERIOD_REF.
 	RefreshInterval time.Duration `toml:"refresh_interval" range:"100ms,10m"`
-	// CoreTimeout is how long a core may be silent before its tree is dropped.
-	CoreTimeout time.Duration `toml:"core_timeout" range:"200ms,1h"`
+	// MissedRefreshes is how many CAs in a row must fail to come for the core to count as gone.
+	MissedRefreshes int `toml:"missed_refreshes" range:"1,100"`
 	// SourceTimeout is how long a node is a source after its last packet.
 	SourceTimeout time.Duration `toml:"source_timeout" range:"100ms,1h"`
 	// JoinTimeout is how long a RAR waits for its RAA, and a flow's first packets for a tree.
@@ -30,6 +30,8 @@ type Config struct {
 	AckTimeout time.Duration `toml:"ack_timeout" range:"10ms,10s"`
 	// MaxAttempts is how many times it is sent before the edge counts as broken.
 	MaxAttempts int `toml:"max_attempts" range:"1,16"`
+	// BusyMisses is how many attempts in a row must go unanswered if the other end is still heard.
+	BusyMisses int `toml:"busy_misses" range:"1,1000"`
 	// RingStart is how many hops the first JI travels.
 	RingStart int `toml:"ring_start" range:"1,255"`
 	// RingStep is how many more each later one does.
@@ -46,14 +48,15 @@ type Config struct {
 func Default() *Config {
 	return &Config{
 		RefreshInterval: 5 * time.Second,
-		CoreTimeout:     12 * time.Second,
+		MissedRefreshes: 2,
 		SourceTimeout:   10 * time.Second,
 		JoinTimeout:     500 * time.Millisecond,
 		Handover:        500 * time.Millisecond,
 		LeaveWindow:     time.Second,
 		WatchInterval:   250 * time.Millisecond,
-		AckTimeout:      100 * time.Millisecond,
-		MaxAttempts:     3,
+		AckTimeout:      200 * time.Millisecond,
+		MaxAttempts:     2,
+		BusyMisses:      8,
 		RingStart:       2,
 		RingStep:        2,
 		GreatestRange:   6,
@@ -67,20 +70,18 @@ func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env,
 
 // Validate checks that the keys make sense together.
 func (c *Config) Validate() error {
-	if c.GreatestRange < c.RingStart {
+	switch {
+	case c.GreatestRange < c.RingStart:
 		return fmt.Errorf("greatest_range (%d) must be at least ring_start (%d)", c.GreatestRange, c.RingStart)
-	}
-	for _, rule := range []struct {
-		shortKey, longKey string
-		short, long       time.Duration
-	}{
-		{"join_timeout", "refresh_interval", c.JoinTimeout, c.RefreshInterval},
-		{"refresh_interval", "core_timeout", c.RefreshInterval, c.CoreTimeout},
-		{"jitter", "ack_timeout", c.Jitter, c.AckTimeout},
-	} {
-		if rule.long <= rule.short {
-			return fmt.Errorf("%s (%s) must be longer than %s (%s)", rule.longKey, rule.long, rule.shortKey, rule.short)
-		}
+	case c.RefreshInterval <= c.JoinTimeout:
+		return fmt.Errorf("refresh_interval (%s) must be longer than join_timeout (%s)", c.RefreshInterval, c.JoinTimeout)
+	case c.AckTimeout <= c.Jitter:
+		return fmt.Errorf("ack_timeout (%s) must be longer than jitter (%s)", c.AckTimeout, c.Jitter)
 	}
 	return nil
+}
+
+// coreTimeout allows the last of the missed CAs to be half a period late.
+func (c *Config) coreTimeout() time.Duration {
+	return time.Duration(c.MissedRefreshes)*c.RefreshInterval + c.RefreshInterval/2
 }

@@ -17,7 +17,7 @@ func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, messa
 		return err
 	}
 	// Since no round is entered twice, none can have its ranks forgotten and dealt again.
-	if a.core == r.self || !r.rounds.First(now, a.round, r.config.CoreTimeout) {
+	if a.core == r.self || !r.rounds.First(now, a.round, floodLifetime) {
 		return nil
 	}
 	g, err := r.groups.Open(a.group, r.newGroup)
@@ -45,7 +45,7 @@ func (g *group) hearAdvertisement(now time.Duration, from wire.NodeID, a adverti
 	switch {
 	case a.core >= g.round.core, a.peer == g.round.core && !g.leads():
 		g.enter(now, a.round, from)
-		g.expiresAt = now + r.config.CoreTimeout
+		g.expiresAt = now + r.config.coreTimeout()
 		r.env.Wake(g.expiresAt)
 		g.join(now)
 	case g.leads():
@@ -70,7 +70,7 @@ func (g *group) hearResignation(now time.Duration, a advertisement) {
 
 // claim makes this node the core, in place of any that it has followed.
 func (g *group) claim(now time.Duration) {
-	g.replaced, g.replacedUntil = g.round.core, now+g.router.config.CoreTimeout
+	g.replaced, g.replacedUntil = g.round.core, now+g.router.config.coreTimeout()
 	g.refresh(now)
 }
 

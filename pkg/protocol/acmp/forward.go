@@ -23,8 +23,8 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	}
 	switch {
 	case packet.Relayed, !packet.Named:
-	case g == nil, len(g.edges) == 0 && g.refused && g.isMember(now):
-		// This node's RAA was lost. Its silence draws a JI.
+	case g == nil, len(g.edges) == 0:
+		// Only the sender believes in this edge. Silence draws a search, which mends or ends it.
 		decision.Action = protocol.NoRoute
 	default:
 		g.pass(now, packet.From, &decision)
@@ -98,7 +98,7 @@ func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, sile
 		case e == nil, e.broken:
 		case silence.Attempts < r.config.MaxAttempts:
 			r.nextHops = append(r.nextHops, hop.Node)
-		case hop.Misses > 0:
+		case r.isLost(now, hop):
 			g.markBroken(now, e)
 		}
 	}
@@ -106,4 +106,14 @@ func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, sile
 		return protocol.Decision{}
 	}
 	return protocol.Decision{Action: protocol.Relay, NextHops: r.nextHops, Unicast: true, AckTimeout: r.config.AckTimeout}
+}
+
+// isLost tells a next hop that has gone from one whose answers wait in a queue. To
+// search for that one would add floods to a channel that is already full.
+func (r *router) isLost(now time.Duration, hop protocol.SilentHop) bool {
+	trial := time.Duration(r.config.MaxAttempts) * r.config.AckTimeout
+	if link := r.env.Link(hop.Node); link != nil && now-link.LastHeard < trial {
+		return hop.Misses >= r.config.BusyMisses
+	}
+	return hop.Misses > 0
 }

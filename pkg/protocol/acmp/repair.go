@@ -69,7 +69,7 @@ func (r *router) receiveSearch(now time.Duration, from wire.NodeID, message wire
 	}
 	// A node that has restarted has lost its rank, and so stays out until the next CA.
 	g := r.following(s.round)
-	if g == nil || s.seeker == r.self || !r.searches.First(now, searchID{s.seeker, s.id}, r.config.CoreTimeout) {
+	if g == nil || s.seeker == r.self || !r.searches.First(now, searchID{s.seeker, s.id}, floodLifetime) {
 		return nil
 	}
 	switch {

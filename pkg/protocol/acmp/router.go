@@ -9,6 +9,9 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
+// floodLifetime is far longer than any copy of a flooded message is under way.
+const floodLifetime = 10 * time.Second
+
 // router is one node's part in every group.
 type router struct {
 	env    protocol.Env
