@@ -3,7 +3,11 @@ package maodv
 import "github.com/mcastd/mcastd/pkg/wire"
 
 func (r *router) receiveActivation(from wire.NodeID, a activation) error {
-	if r.groups.Find(a.group) == nil && (a.action == actPrune || a.action == actReset) {
+	if a.action == actProbe {
+		r.sendActivation(from, activation{group: a.group, action: actAlive})
+		return nil
+	}
+	if a.action == actAlive || r.groups.Find(a.group) == nil && (a.action == actPrune || a.action == actReset) {
 		return nil
 	}
 	g, err := r.groups.Open(a.group, r.newGroup)
@@ -24,6 +28,7 @@ func (r *router) receiveActivation(from wire.NodeID, a activation) error {
 		g.updatedBy(from, a.position)
 	case actReset:
 		g.forget(from)
+	case actProbe, actAlive:
 	}
 	return nil
 }

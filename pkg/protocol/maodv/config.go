@@ -8,17 +8,18 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // Config is the [maodv] table of the configuration.
 type Config struct {
 	// GroupHelloInterval is how often a leader floods a group hello, give or take a tenth.
 	GroupHelloInterval time.Duration `toml:"group_hello_interval" range:"100ms,10m"`
-	// HelloInterval is how often a node shows itself to its neighbours.
-	HelloInterval time.Duration `toml:"hello_interval" range:"50ms,1m"`
+	// HelloInterval is how often a node on a tree or a route shows itself to its neighbours.
+	HelloInterval time.Duration `toml:"hello_interval" range:"300ms,1m"`
 	// AllowedHelloLoss is how many hello intervals of silence break a link.
 	AllowedHelloLoss int `toml:"allowed_hello_loss" range:"2,100"`
-	// RetransmitTime, unless zero, is how long a next hop may be silent after a packet.
+	// RetransmitTime, unless zero, is how long a next hop may be silent while data flows.
 	RetransmitTime time.Duration `toml:"retransmit_time" range:"0s,1m"`
 	// LinkCheck is how long a tree link may go unconfirmed before its other end is asked.
 	LinkCheck time.Duration `toml:"link_check" range:"200ms,1h"`
@@ -44,16 +45,23 @@ type Config struct {
 	ReverseRouteLife time.Duration `toml:"reverse_route_life" range:"100ms,10m"`
 	// FloodMemory is how long copies of a request or a group hello are recognised.
 	FloodMemory time.Duration `toml:"flood_memory" range:"1s,10m"`
+	// TreeLinksOnly keeps a node from relaying packets that it merely overhears.
+	TreeLinksOnly bool `toml:"tree_links_only"`
+	// BusyLimit is the channel's busy share above which a node neither relays what
+	// it overhears nor probes.
+	BusyLimit float64 `toml:"busy_limit" range:"0,1"`
 	// Jitter is the longest random wait before a broadcast.
 	Jitter time.Duration `toml:"jitter" range:"0s,1s"`
 }
 
 // Default has the values of ns-2's MAODV, which is what the papers measured.
+// That has no RetransmitTime, so the draft's stands.
 func Default() *Config {
 	return &Config{
 		GroupHelloInterval: 5 * time.Second,
 		HelloInterval:      time.Second,
 		AllowedHelloLoss:   3,
+		RetransmitTime:     750 * time.Millisecond,
 		LinkCheck:          7500 * time.Millisecond,
 		ReplyWait:          500 * time.Millisecond,
 		RequestRetries:     3,
@@ -66,6 +74,7 @@ func Default() *Config {
 		PruneTimeout:       time.Second,
 		ReverseRouteLife:   6 * time.Second,
 		FloodMemory:        6 * time.Second,
+		BusyLimit:          0.8,
 		Jitter:             10 * time.Millisecond,
 	}
 }
@@ -96,12 +105,19 @@ func (c *Config) New(env protocol.Env) protocol.Protocol {
 		env: env, self: env.Self(), config: *c,
 		groups:      protocol.NewTable[group](env),
 		trails:      map[trailKey]*trail{},
+		probes:      map[wire.NodeID]time.Duration{},
 		lastRequest: env.FirstSequence(),
 	}
 }
 
 // holdTime is a whole search, and one more request for a tree that formed meanwhile.
 func (c *Config) holdTime() time.Duration { return time.Duration(c.RequestRetries+3) * c.ReplyWait }
+
+// probeWait is the last part of RetransmitTime, in which a probe is to be answered.
+func (c *Config) probeWait() time.Duration { return c.RetransmitTime / 3 }
+
+// probeAfter is the silence that comes before it.
+func (c *Config) probeAfter() time.Duration { return c.RetransmitTime - c.probeWait() }
 
 // leaderLife lets one group hello go missing.
 func (c *Config) leaderLife() time.Duration { return c.GroupHelloInterval * 5 / 2 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
-	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
@@ -15,17 +14,20 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	if g == nil && ours {
 		g, _ = r.groups.Open(packet.Group, r.newGroup)
 	}
-	decision := protocol.Decision{AckDelay: r.config.RetransmitTime / 2}
+	if g != nil && packet.First {
+		g.notePacket()
+	}
+	var decision protocol.Decision
 	switch {
-	case !ours && (g == nil || !g.linked(packet.From)):
+	case g != nil && g.onTree && (g.degree() > 0 || !packet.Local()):
+		g.sendOnTree(packet, &decision)
+	case !ours:
 	case g == nil:
 		decision.Action = protocol.NoRoute
 	case g.route.next.node != 0:
 		g.sendToTree(packet, &decision)
-	case packet.Local() && g.degree() == 0:
+	case packet.Local():
 		decision.Action = g.holdForRoute()
-	case g.onTree:
-		g.sendOnTree(packet, &decision)
 	default:
 		g.strand(packet.From)
 		decision.Action = protocol.NoRoute
@@ -38,29 +40,26 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 
 // sendOnTree serves every link but the packet's own with one broadcast.
 func (g *group) sendOnTree(packet *protocol.Packet, decision *protocol.Decision) {
-	g.nextHops = g.nextHops[:0]
-	g.addNextHop(g.upstream.node, packet.From)
-	for _, child := range g.children {
-		g.addNextHop(child.node, packet.From)
+	var wanted bool
+	switch {
+	case packet.Relayed:
+	case !packet.Local() && g.linked(packet.From):
+		wanted = g.degree() > 1
+	case packet.Local(), packet.Named:
+		wanted = g.degree() > 0
+	default:
+		// What a leaf overhears, its upstream has nearly always had.
+		wanted = !g.config.TreeLinksOnly && len(g.children) > 0 && !g.congested()
 	}
-	if packet.Relayed || len(g.nextHops) == 0 {
-		return
-	}
-	decision.Action, decision.Jitter = protocol.Relay, g.config.Jitter
-	if g.config.RetransmitTime > 0 {
-		decision.NextHops, decision.AckTimeout = g.nextHops, g.config.RetransmitTime
-	}
-}
-
-func (r *router) addNextHop(node, from wire.NodeID) {
-	if node != 0 && node != from {
-		r.nextHops = append(r.nextHops, node)
+	if wanted {
+		g.shownAt = g.now
+		decision.Action, decision.Jitter = protocol.Relay, g.config.Jitter
 	}
 }
 
 func (g *group) sendToTree(packet *protocol.Packet, decision *protocol.Decision) {
 	if packet.Relayed {
-		g.probeRoute()
+		g.traceRoute()
 		return
 	}
 	if !packet.Local() {
@@ -68,31 +67,23 @@ func (g *group) sendToTree(packet *protocol.Packet, decision *protocol.Decision)
 	}
 	g.route.until = g.now + g.config.ActiveRouteTimeout
 	g.nextHops = append(g.nextHops[:0], g.route.next.node)
-	decision.Action, decision.Unicast = protocol.Relay, true
-	decision.NextHops, decision.AckTimeout = g.nextHops, g.config.RetransmitTime
+	decision.Action, decision.Unicast, decision.NextHops = protocol.Relay, true, g.nextHops
 }
 
 // holdForRoute keeps the first packets of a flow. A node that is no member looks
 // for a route of its own, where a member's packets wait for its branch.
 func (g *group) holdForRoute() protocol.Action {
 	if !g.onTree && g.search.purpose == 0 && g.quietUntil <= g.now {
+		if g.heard.leader != 0 {
+			g.held = discovery.Wait{} // there are receivers now, even if there were none
+		}
 		g.startSearch(toSend)
 	}
 	action, _ := g.held.Packet(g.env, g.now, g.config.holdTime())
 	return action
 }
 
-// Unacknowledged breaks with each next hop of which nothing at all has been heard
-// since the packet left. The packet is not sent again.
-func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
-	r.now = now
-	g := r.groups.Find(packet.Group)
-	for _, hop := range silence.Silent {
-		link := r.env.Link(hop.Node)
-		silent := link == nil || link.LastHeard <= silence.SentAt
-		if silent && g != nil && (g.linked(hop.Node) || hop.Node == g.route.next.node) {
-			g.sever(hop.Node)
-		}
-	}
+// Unacknowledged is never asked: no packet waits for an acknowledgement.
+func (*router) Unacknowledged(time.Duration, *protocol.Packet, *protocol.Silence) protocol.Decision {
 	return protocol.Decision{}
 }

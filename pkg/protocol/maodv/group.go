@@ -21,6 +21,7 @@ type group struct {
 	tree
 	route  route
 	search search
+	flow   flow
 	// heard is the latest group hello, and leaders the way to each recent one.
 	heard   position
 	leaders []leaderPath
@@ -47,6 +48,9 @@ func (g *group) advance(newRound bool) bool {
 	g.expireLeaders()
 	if g.leading {
 		g.env.Wake(g.nextRound)
+	}
+	if g.degree() > 0 || len(g.route.users) > 0 {
+		g.showSelf()
 	}
 	sending := g.held.Advance(g.env, g.now, g.addr, g.config.RequestPause)
 	return g.member || g.onTree || sending || g.route.inUse() || g.search.purpose != 0 || len(g.leaders) > 0

@@ -87,7 +87,7 @@ func (r *router) receiveGroupHello(from wire.NodeID, h groupHello) error {
 	if !r.seenHellos.First(r.now, helloKey{h.group, leader, h.position.sequence}, r.config.FloodMemory) {
 		return nil
 	}
-	g.heard, g.quietUntil = h.position, 0
+	g.heard, g.quietUntil, g.search.late = h.position, 0, true
 	g.notePath(leader, from)
 	g.broadcastHello(groupHello{offTree: !downTree, position: h.position.below()})
 	if g.leading && leader > r.self {

@@ -126,6 +126,8 @@ const (
 	actLead                     // G: find a leader on your side
 	actUpdate                   // U: this is my position
 	actReset                    // R: I hold no link or route with you
+	actProbe                    // not in the draft: are you there?
+	actAlive                    // its answer
 )
 
 // activation is the draft's MACT.
@@ -145,7 +147,7 @@ func (a *activation) append(b []byte) []byte {
 func parseActivation(body []byte) (activation, error) {
 	r := wire.NewReader(body)
 	a := activation{group: r.Group(), action: action(r.Uint8()), id: readRequestID(&r), position: readPosition(&r)}
-	return a, check(&r, a.action >= actRoute && a.action <= actReset && (a.action != actUpdate || a.position.leader != 0))
+	return a, check(&r, a.action >= actRoute && a.action <= actAlive && (a.action != actUpdate || a.position.leader != 0))
 }
 
 const flagOffTree = 1

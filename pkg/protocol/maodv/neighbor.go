@@ -1,6 +1,7 @@
 package maodv
 
 import (
+	"maps"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -16,7 +17,7 @@ type neighbor struct {
 }
 
 func (r *router) neighbor(node wire.NodeID) neighbor {
-	r.env.Wake(r.now + r.config.HelloInterval) // to start watching it
+	r.env.Wake(r.now) // to start watching it, and showing itself to it
 	if link := r.env.Link(node); link != nil {
 		return neighbor{node, link.Boot}
 	}
@@ -30,15 +31,50 @@ func (r *router) lost(n neighbor) bool {
 		r.due(link.LastHeard+time.Duration(r.config.AllowedHelloLoss)*r.config.HelloInterval)
 }
 
-func (r *router) HelloInterval() time.Duration { return r.config.HelloInterval }
+// flowingRun is how many packets must come close together for data to be flowing.
+// With fewer, probes could cost more than the packets that they guard.
+const flowingRun = 4
 
-func (*router) AppendNote(_ time.Duration, note []byte, _ []wire.NodeID) []byte { return note }
+// flow is a group's packets as this node sends or hears them.
+type flow struct {
+	last time.Duration
+	run  int
+}
 
-// ReceiveHello has the links looked at without delay if the sender has just
-// started, or does not hear this node.
-func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
-	if link := r.env.Link(from); hello.Solicit || link != nil && link.OneWay {
-		r.env.Wake(now)
+func (g *group) notePacket() {
+	if g.now-g.flow.last > g.config.probeAfter() {
+		g.flow.run = 0
 	}
-	return nil
+	g.flow.last = g.now
+	if g.flow.run < flowingRun {
+		if g.flow.run++; g.flow.run == flowingRun {
+			g.env.Wake(g.now)
+		}
+	}
+}
+
+// broken is lost for an upstream or a route's next hop, which while data flows
+// may be silent only for RetransmitTime. It is probed first, since it may just
+// have nothing to send.
+func (g *group) broken(n neighbor) bool {
+	if g.lost(n) {
+		return true
+	}
+	c, heard := &g.config, g.env.Link(n.node).LastHeard
+	if at, probed := g.probes[n.node]; probed && at >= heard {
+		return g.due(at + c.probeWait())
+	}
+	if g.flow.run == flowingRun && g.now < g.flow.last+c.RetransmitTime && g.due(heard+c.probeAfter()) && !g.congested() {
+		g.probes[n.node] = g.now
+		g.after(c.probeWait())
+		g.tell(n.node, actProbe)
+	}
+	return false
+}
+
+// congested reports a channel so busy that one more frame does harm, and silence proves little.
+func (r *router) congested() bool { return r.env.Load().Busy > r.config.BusyLimit }
+
+func (r *router) expireProbes() {
+	maps.DeleteFunc(r.probes, func(_ wire.NodeID, at time.Duration) bool { return at+r.config.probeWait() <= r.now })
 }

@@ -15,8 +15,8 @@ type route struct {
 	// users are the neighbours that send this way, who are told when the route ends.
 	users idset.Set
 	until time.Duration
-	// probeAt is the earliest next check for a loop.
-	probeAt time.Duration
+	// traceAt is the earliest next check for a loop.
+	traceAt time.Duration
 }
 
 func (r *route) inUse() bool { return r.next.node != 0 || len(r.users) > 0 }
@@ -60,10 +60,10 @@ func (g *group) carryFor(from wire.NodeID, a activation) {
 	g.activateRoute(a.id, further(a.position.hops))
 }
 
-// probeRoute follows up a packet that came twice, which a loop would explain.
-func (g *group) probeRoute() {
-	if g.route.probeAt <= g.now {
-		g.route.probeAt = g.now + g.config.ReplyWait
+// traceRoute follows up a packet that came twice, which a loop would explain.
+func (g *group) traceRoute() {
+	if g.route.traceAt <= g.now {
+		g.route.traceAt = g.now + g.config.ReplyWait
 		g.activateRoute(requestID{}, 0)
 	}
 }
@@ -82,7 +82,7 @@ func (g *group) watchRoute() {
 	case !g.route.inUse():
 	case next.node != 0 && g.due(g.route.until):
 		g.route = route{}
-	case next.node != 0 && g.lost(next), next.node == 0 && g.due(g.route.until):
+	case next.node != 0 && g.broken(next), next.node == 0 && g.due(g.route.until):
 		g.dropRoute()
 	}
 }

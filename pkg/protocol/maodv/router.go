@@ -26,6 +26,10 @@ type router struct {
 	// All groups that this node leads share a clock, so that their hellos share packets.
 	nextRound time.Duration
 
+	// shownAt is the time of the latest broadcast, and probes that of each recent probe.
+	shownAt time.Duration
+	probes  map[wire.NodeID]time.Duration
+
 	nextHops []wire.NodeID
 	body     []byte
 }
@@ -91,6 +95,7 @@ func (r *router) Advance(now time.Duration) {
 	}
 	r.groups.Sweep(func(g *group) bool { return g.advance(newRound) })
 	r.expireTrails()
+	r.expireProbes()
 }
 
 func (r *router) Groups() []netip.Addr { return r.groups.Groups() }
@@ -116,6 +121,7 @@ const everyone wire.NodeID = 0
 func (r *router) send(to wire.NodeID, kind wire.MessageType, body []byte) {
 	r.body = body
 	if message := (wire.Message{Type: kind, Body: body}); to == everyone {
+		r.shownAt = r.now
 		r.env.Broadcast(message, r.config.Jitter)
 	} else {
 		r.env.Unicast(to, message)

@@ -18,6 +18,9 @@ type search struct {
 	attempts int
 	decideAt time.Duration
 	best     offer
+	// late says that a group hello came after the last request had left, which
+	// earns one more: the tree may have formed meanwhile.
+	late bool
 }
 
 // offer is a reply, and the neighbour that brought it.
@@ -61,7 +64,7 @@ func (g *group) attempt() {
 // ring is the hop limit of the next attempt. The last one covers the network.
 func (g *group) ring(start int) uint8 {
 	c := &g.config
-	if g.search.attempts == c.RequestRetries {
+	if g.search.attempts >= c.RequestRetries {
 		return uint8(c.NetDiameter)
 	}
 	return uint8(discovery.Ring{Start: start, Step: c.RingIncrement, Threshold: c.RingThreshold, Widest: c.NetDiameter}.Hops(g.search.attempts))
@@ -69,6 +72,7 @@ func (g *group) ring(start int) uint8 {
 
 func (g *group) request(to wire.NodeID, known position, hopLimit uint8) {
 	g.lastRequest++
+	g.search.late = false
 	g.search.decideAt = g.after(g.config.ReplyWait)
 	g.sendRequest(to, request{group: g.addr, purpose: g.search.purpose, id: requestID{g.self, g.lastRequest}, known: known, hopLimit: hopLimit})
 }
@@ -90,6 +94,8 @@ func (g *group) advanceSearch() {
 	case s.best.via != 0:
 		g.graft(s.best)
 	case s.attempts <= g.config.RequestRetries:
+		g.attempt()
+	case s.late && s.purpose != toMerge && s.attempts == g.config.RequestRetries+1:
 		g.attempt()
 	case s.purpose == toSend:
 		g.search, g.quietUntil = search{}, g.now+g.config.RequestPause

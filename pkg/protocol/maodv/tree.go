@@ -135,7 +135,7 @@ func (g *group) watchTree() {
 		return
 	}
 	switch inDoubt := g.due(g.upstream.checkAt); {
-	case g.lost(g.upstream.neighbor), inDoubt && g.unanswered > g.config.RequestRetries:
+	case g.broken(g.upstream.neighbor), inDoubt && g.unanswered > g.config.RequestRetries:
 		g.sever(g.upstream.node)
 	case inDoubt:
 		g.askUpstream()
