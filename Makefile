@@ -15,7 +15,7 @@ PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
 
 .PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
-	test test-race test-wifi bench clean
+	test test-race test-wifi bench experiments clean
 
 help: ## List the tasks
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -72,6 +72,10 @@ test-wifi: ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp picks test
 
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . -benchmem ./...
+
+experiments: ## Run the papers' experiments, and draw them in dist/experiments.html; SIM= adds flags
+	mkdir -p dist
+	go run ./cmd/mcastlab sim configs/experiments/*.toml --report dist/experiments.html $(SIM)
 
 clean: ## Remove what the tasks built
 	rm -rf bin dist

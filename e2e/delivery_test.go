@@ -80,8 +80,8 @@ func TestRelaysFallSilentAfterALeave(t *testing.T) {
 		must(t, receiver.Close())
 		const packets = 25
 		what, want := "the relays are silent", uint64(0)
-		if protocol == "flood" {
-			what, want = "every node relays all the same", 3*packets
+		if relays := map[string]uint64{"flood": 3, "ecds": 2}[protocol]; relays > 0 {
+			what, want = "floods go on all the same", relays*packets
 		}
 		eventually(t, what, func() bool {
 			before := relayed()

@@ -86,10 +86,13 @@ func runningMesh(t *testing.T, topology lab.Topology, protocol string) *mesh {
 
 // quickTimers shortens those settings that a protocol has.
 var quickTimers = map[string]string{
-	"announce_interval": "400ms",
-	"announce_hold":     "30ms",
-	"entry_timeout":     "1500ms",
-	"core_timeout":      "2500ms",
+	"announce_interval":    "400ms",
+	"announce_hold":        "30ms",
+	"entry_timeout":        "1500ms",
+	"core_timeout":         "2500ms",
+	"refresh_interval":     "800ms",
+	"forwarding_timeout":   "3s",
+	"group_hello_interval": "1s",
 }
 
 // quick returns the flags that run a protocol with short timers.

@@ -6,8 +6,12 @@ import (
 	"strings"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/acmp"
+	"github.com/mcastd/mcastd/pkg/protocol/maodv"
+	"github.com/mcastd/mcastd/pkg/protocol/odmrp"
 	"github.com/mcastd/mcastd/pkg/protocol/puma"
 	"github.com/mcastd/mcastd/pkg/protocol/smf"
+	"github.com/mcastd/mcastd/pkg/protocol/stm"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -24,7 +28,14 @@ var table = []struct {
 	{"cpuma", 3, func() protocol.Config { return puma.DefaultCPUMA() }},
 	{"smra", 4, func() protocol.Config { return puma.DefaultSMRA() }},
 	{"romant", 5, func() protocol.Config { return puma.DefaultROMANT() }},
+	{"odmrp", 7, func() protocol.Config { return odmrp.DefaultODMRP() }},
+	{"lf-odmrp", 8, func() protocol.Config { return odmrp.DefaultLimited() }},
+	{"r-odmrp", 9, func() protocol.Config { return odmrp.DefaultResilient() }},
+	{"acmp", 10, func() protocol.Config { return acmp.Default() }},
+	{"stm", 11, func() protocol.Config { return stm.Default() }},
+	{"maodv", 12, func() protocol.Config { return maodv.Default() }},
 	{"flood", 1, func() protocol.Config { return smf.DefaultFlood() }},
+	{"ecds", 6, func() protocol.Config { return smf.DefaultECDS() }},
 }
 
 // Choice is a protocol with its settings.

@@ -90,11 +90,12 @@ func TestRowsAreInOrder(t *testing.T) {
 }
 
 func TestEverySamplePlans(t *testing.T) {
-	paths, _ := filepath.Glob("../../../configs/scenarios/*.toml")
-	if len(paths) == 0 {
+	samples, _ := filepath.Glob("../../../configs/scenarios/*.toml")
+	experiments, _ := filepath.Glob("../../../configs/experiments/*.toml")
+	if len(samples) == 0 || len(experiments) == 0 {
 		t.Fatal("no samples")
 	}
-	for _, path := range paths {
+	for _, path := range append(samples, experiments...) {
 		s, err := Plan(path, nil, nil)
 		must(t, err)
 		if s.Description == "" || len(s.Rows[0].Scenario.Setup(1).Flows) == 0 {
