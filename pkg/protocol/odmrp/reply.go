@@ -19,6 +19,8 @@ type replyState struct {
 	// attempts counts the sendings while one is awaited, and is zero otherwise.
 	attempts int
 	repeatAt time.Duration
+	// fedUntil is how long the source's latest packet shows that it reaches this node.
+	fedUntil time.Duration
 }
 
 // vouches reports whether the node may call itself a forwarder. With its flag about
@@ -88,6 +90,14 @@ func (g *group) recruit(now time.Duration, paths []path, source wire.NodeID, ack
 	return paths
 }
 
+// heardPacket puts off any notice about a source. Congestion loses replies too, and
+// the forwarders that a needless notice recruits would make it worse.
+func (g *group) heardPacket(now time.Duration, source wire.NodeID) {
+	if route, config := g.routeTo(source), &g.router.config; route != nil {
+		route.fedUntil = now + time.Duration(config.ReplyAttempts)*config.AckTimeout
+	}
+}
+
 // repeatReplies sends again what has not been acknowledged, and at last gives up.
 func (g *group) repeatReplies(now time.Duration) {
 	r := g.router
@@ -101,7 +111,7 @@ func (g *group) repeatReplies(now time.Duration) {
 			route.repeatAt = now + r.config.AckTimeout
 			r.env.Wake(route.repeatAt)
 			paths = append(paths, g.answer(now, route))
-		default:
+		case protocol.Due(r.env, now, route.fedUntil):
 			route.attempts = 0
 			lost = append(lost, route.source)
 		}

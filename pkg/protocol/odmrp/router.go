@@ -97,6 +97,9 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 			decision.Action = g.send(now)
 		}
 	} else if g := r.groups.Find(packet.Group); g != nil && !packet.Flooded {
+		if packet.First {
+			g.heardPacket(now, packet.Origin)
+		}
 		if g.forwards(now) {
 			decision.Action = protocol.Relay
 		} else if watched, timeout := r.variant.standBy(now, g, packet); len(watched) > 0 {

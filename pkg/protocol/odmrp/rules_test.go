@@ -85,6 +85,26 @@ func TestAnUnansweredReplyIsRepeatedAndThenGivenUp(t *testing.T) {
 	s.sent(replyOf(replyAckWanted, viaUpstream), replyOf(replyAckWanted, viaUpstream), noticeOf(source))
 }
 
+func TestANoticeWaitsWhileTheSourcesPacketsStillArrive(t *testing.T) {
+	s := start(t, DefaultODMRP())
+	s.joins()
+	s.learnsRoute(1)
+	for _, at := range []time.Duration{500 * ms, time.Second} {
+		s.RunUntil(at)
+		s.routes(source, other, protocol.Ignore)
+	}
+	s.RunUntil(1599 * ms)
+	s.sent(replyOf(replyAckWanted, viaUpstream), replyOf(replyAckWanted, viaUpstream))
+
+	// None of these shows that the forwarding group brings the source's packets.
+	for _, packet := range []protocol.Packet{{Origin: other, First: true}, {Origin: source, First: true, Flooded: true}, {Origin: source}} {
+		packet.Group, packet.From = testGroup, other
+		s.Protocol.Route(s.Now, &packet)
+	}
+	s.RunUntil(1600 * ms)
+	s.sent(noticeOf(source))
+}
+
 func TestTheNextHopsReplyAcknowledgesWhetherItComesBeforeOrAfter(t *testing.T) {
 	for _, before := range []bool{true, false} {
 		s := start(t, DefaultODMRP())
