@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/pkg/protocol/stm"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -28,9 +29,9 @@ func eachSeed(t *testing.T, test func(*testing.T, *rand.Rand)) {
 
 // weighted starts a mesh in which every node is a receiver. Few signals are
 // drawn, so that there are ties. It returns the edges too, lightest first.
-func weighted(t *testing.T, graph meshtest.Graph, random *rand.Rand) (*meshtest.Mesh, meshtest.Graph) {
+func weighted(t *testing.T, graph meshtest.Graph, random *rand.Rand, options ...meshtest.Option) (*meshtest.Mesh, meshtest.Graph) {
 	t.Helper()
-	m, loss := meshtest.New(t, "stm", graph, meshtest.Seed(random.Uint64())), map[[2]int]int{}
+	m, loss := meshtest.New(t, "stm", graph, append(options, meshtest.Seed(random.Uint64()))...), map[[2]int]int{}
 	for _, edge := range graph {
 		loss[edge] = 60 + random.IntN(20)
 		m.LinkAt(edge[0], edge[1], -float64(loss[edge]))
@@ -52,15 +53,18 @@ func forest(edges meshtest.Graph) (kept meshtest.Graph) {
 	return kept
 }
 
-// survey returns the links that both ends hold, and those from each node to its parent.
-func survey(m *meshtest.Mesh) (links, toParents meshtest.Graph) {
+// survey returns the links that both ends hold, those that one end holds, and those from each node to its parent.
+func survey(m *meshtest.Mesh) (links, halves, toParents meshtest.Graph) {
 	held := map[int][]string{}
 	for _, n := range m.Nodes() {
 		state := m.State(n, meshtest.Group)
 		held[n] = strings.Split(state.Detail["links"], ",")
 		for lower := 1; lower < n; lower++ {
-			if slices.Contains(held[lower], meshtest.ID(n).String()) && slices.Contains(held[n], meshtest.ID(lower).String()) {
+			up, down := slices.Contains(held[lower], meshtest.ID(n).String()), slices.Contains(held[n], meshtest.ID(lower).String())
+			if up && down {
 				links = append(links, [2]int{lower, n})
+			} else if up || down {
+				halves = append(halves, [2]int{lower, n})
 			}
 		}
 		if state.Parent != 0 {
@@ -68,12 +72,12 @@ func survey(m *meshtest.Mesh) (links, toParents meshtest.Graph) {
 		}
 	}
 	slices.SortFunc(links, byEnds)
-	return links, toParents
+	return links, halves, toParents
 }
 
 func mustBeOneTree(t *testing.T, m *meshtest.Mesh) meshtest.Graph {
 	t.Helper()
-	links, toParents := survey(m)
+	links, _, toParents := survey(m)
 	if want := len(m.Nodes()) - 1; len(links) != want || len(forest(links)) != want || len(toParents) != want {
 		t.Fatalf("at %v the links are %v and the parents %v", m.Now(), links, toParents)
 	}
@@ -164,24 +168,17 @@ func TestMessagesForEachChangeGrowLinearlyWithTheNodes(t *testing.T) {
 // The router relays a packet only once, which would hide a cycle. So the links
 // themselves are watched too, far more often than a cycle could be undone.
 func TestNoLoopFormsUnderLossAndReorderingWhileFragmentsMergeAtOnce(t *testing.T) {
-	overlaps := 0
+	var watch cycleWatch
 	eachSeed(t, func(t *testing.T, random *rand.Rand) {
 		t.Helper()
-		m, edges := weighted(t, meshtest.Scatter(14, random), random)
+		// A short wait has roots withdraw while an ACCEPT is on its way.
+		impatient := meshtest.Tune(func(c *stm.Config) { c.MergeTimeout >>= random.IntN(5) })
+		m, edges := weighted(t, meshtest.Scatter(14, random), random, impatient)
 		m.Faults = meshtest.Faults{Loss: 0.1 + 0.3*random.Float64(), Duplication: 0.1, Reordering: time.Duration(20+random.IntN(200)) * time.Millisecond}
 		m.Tap = forbidSecondVisits(t)
-		var last meshtest.Graph
+		watch.links, watch.underWay = nil, nil
 		for at := time.Duration(0); at < 25*second; at += 20 * time.Millisecond {
-			m.After(at, func() {
-				links, toParents := survey(m)
-				if len(forest(links)) < len(links) || len(forest(toParents)) < len(toParents) {
-					t.Fatalf("at %v there is a cycle in the links %v or the parents %v", m.Now(), links, toParents)
-				}
-				if len(links) > len(last)+1 {
-					overlaps++
-				}
-				last = links
-			})
+			m.After(at, func() { watch.look(t, m) })
 		}
 		for range 30 {
 			edge, at := edges[random.IntN(len(edges))], time.Duration(5+random.IntN(3)*5)*second
@@ -196,9 +193,32 @@ func TestNoLoopFormsUnderLossAndReorderingWhileFragmentsMergeAtOnce(t *testing.T
 		mustBeOneTree(t, m)
 		m.MustDeliver(meshtest.Stream{From: m.Nodes(), For: 2 * second})
 	})
-	if overlaps == 0 {
-		t.Error("no two merges ran at once")
+	if t.Logf("%d merges overlapped another", watch.overlaps); watch.overlaps == 0 {
+		t.Fail()
 	}
+}
+
+type cycleWatch struct {
+	// underWay is the links that only one end held when the latest merge ended.
+	links, underWay meshtest.Graph
+	overlaps        int
+}
+
+func (w *cycleWatch) look(t *testing.T, m *meshtest.Mesh) {
+	t.Helper()
+	links, halves, toParents := survey(m)
+	if len(forest(links)) < len(links) || len(forest(toParents)) < len(toParents) {
+		t.Fatalf("at %v there is a cycle in the links %v or the parents %v", m.Now(), links, toParents)
+	}
+	for _, link := range links {
+		if !slices.Contains(w.links, link) {
+			if slices.Contains(w.underWay, link) {
+				w.overlaps++
+			}
+			w.underWay = halves
+		}
+	}
+	w.links = links
 }
 
 // forbidSecondVisits fails if a node sends a packet that has come back to it, and so has more hops.
