@@ -4,10 +4,12 @@
 package acmp
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // Config is the [acmp] table of the configuration.
@@ -70,15 +72,13 @@ func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env,
 
 // Validate checks that the keys make sense together.
 func (c *Config) Validate() error {
-	switch {
-	case c.GreatestRange < c.RingStart:
+	if c.GreatestRange < c.RingStart {
 		return fmt.Errorf("greatest_range (%d) must be at least ring_start (%d)", c.GreatestRange, c.RingStart)
-	case c.RefreshInterval <= c.JoinTimeout:
-		return fmt.Errorf("refresh_interval (%s) must be longer than join_timeout (%s)", c.RefreshInterval, c.JoinTimeout)
-	case c.AckTimeout <= c.Jitter:
-		return fmt.Errorf("ack_timeout (%s) must be longer than jitter (%s)", c.AckTimeout, c.Jitter)
 	}
-	return nil
+	return cmp.Or(
+		timers.Longer("refresh_interval", c.RefreshInterval, "join_timeout", c.JoinTimeout),
+		timers.Longer("ack_timeout", c.AckTimeout, "jitter", c.Jitter),
+	)
 }
 
 // coreTimeout allows the last of the missed CAs to be half a period late.

@@ -4,10 +4,12 @@
 package maodv
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -81,22 +83,14 @@ func Default() *Config {
 
 // Validate checks that the timers make sense together.
 func (c *Config) Validate() error {
-	for _, rule := range []struct {
-		shortKey, longKey string
-		short, long       time.Duration
-	}{
-		{"group_hello_interval", "link_check", c.GroupHelloInterval, c.LinkCheck},
-		{"reply_wait", "reverse_route_life", c.ReplyWait, c.ReverseRouteLife},
-		{"jitter", "reply_wait", c.Jitter, c.ReplyWait},
-	} {
-		if rule.long <= rule.short {
-			return fmt.Errorf("%s (%s) must be longer than %s (%s)", rule.longKey, rule.long, rule.shortKey, rule.short)
-		}
-	}
 	if c.RetransmitTime != 0 && c.RetransmitTime <= c.Jitter {
 		return fmt.Errorf("retransmit_time (%s) must be longer than jitter (%s), or 0s", c.RetransmitTime, c.Jitter)
 	}
-	return nil
+	return cmp.Or(
+		timers.Longer("link_check", c.LinkCheck, "group_hello_interval", c.GroupHelloInterval),
+		timers.Longer("reverse_route_life", c.ReverseRouteLife, "reply_wait", c.ReplyWait),
+		timers.Longer("reply_wait", c.ReplyWait, "jitter", c.Jitter),
+	)
 }
 
 // New implements protocol.Config.

@@ -5,10 +5,10 @@ package odmrp
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // Config configures plain ODMRP. Its variants have the same settings and more.
@@ -53,16 +53,9 @@ func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env,
 // Validate checks that the timers make sense together.
 func (c *Config) Validate() error {
 	return cmp.Or(
-		longer("forwarding_timeout", c.ForwardingTimeout, "refresh_interval", c.RefreshInterval),
-		longer("source_timeout", c.SourceTimeout, "refresh_interval", c.RefreshInterval),
-		longer("refresh_interval", c.RefreshInterval, "reply_wait", c.ReplyWait),
-		longer("ack_timeout", c.AckTimeout, "twice jitter", 2*c.Jitter),
+		timers.Longer("forwarding_timeout", c.ForwardingTimeout, "refresh_interval", c.RefreshInterval),
+		timers.Longer("source_timeout", c.SourceTimeout, "refresh_interval", c.RefreshInterval),
+		timers.Longer("refresh_interval", c.RefreshInterval, "reply_wait", c.ReplyWait),
+		timers.Longer("ack_timeout", c.AckTimeout, "twice jitter", 2*c.Jitter),
 	)
-}
-
-func longer(longName string, long time.Duration, shortName string, short time.Duration) error {
-	if long <= short {
-		return fmt.Errorf("%s (%s) must be longer than %s (%s)", longName, long, shortName, short)
-	}
-	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // Limited configures limited-flooding ODMRP: a node passes a query on only if its
@@ -48,8 +49,8 @@ func (c *Limited) New(env protocol.Env) protocol.Protocol {
 func (c *Limited) Validate() error {
 	return cmp.Or(
 		c.Config.Validate(),
-		longer("forwarding_timeout", c.ForwardingTimeout, "relax_every times refresh_interval", time.Duration(c.RelaxEvery)*c.RefreshInterval),
-		longer("refresh_interval", c.RefreshInterval, "relaxed_hold", c.RelaxedHold),
+		timers.Longer("forwarding_timeout", c.ForwardingTimeout, "relax_every times refresh_interval", time.Duration(c.RelaxEvery)*c.RefreshInterval),
+		timers.Longer("refresh_interval", c.RefreshInterval, "relaxed_hold", c.RelaxedHold),
 	)
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -38,7 +39,7 @@ func (c *Resilient) New(env protocol.Env) protocol.Protocol {
 
 // Validate checks that the timers make sense together.
 func (c *Resilient) Validate() error {
-	return cmp.Or(c.Config.Validate(), longer("standby_timeout", c.StandbyTimeout, "jitter", c.Jitter))
+	return cmp.Or(c.Config.Validate(), timers.Longer("standby_timeout", c.StandbyTimeout, "jitter", c.Jitter))
 }
 
 // forwarder is a neighbour that is known to be in the forwarding group.

@@ -4,8 +4,10 @@
 package puma
 
 import (
-	"fmt"
+	"cmp"
 	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // Timers are the settings that the whole family has.
@@ -44,18 +46,10 @@ func defaultTimers() Timers {
 
 // Validate checks that the timers make sense together.
 func (t *Timers) Validate() error {
-	for _, rule := range []struct {
-		shortKey, longKey string
-		short, long       time.Duration
-	}{
-		{"announce_hold", "announce_interval", t.AnnounceHold, t.AnnounceInterval},
-		{"announce_interval", "entry_timeout", t.AnnounceInterval, t.EntryTimeout},
-		{"announce_interval", "core_timeout", t.AnnounceInterval, t.CoreTimeout},
-		{"jitter", "ack_timeout", t.Jitter, t.AckTimeout},
-	} {
-		if rule.long <= rule.short {
-			return fmt.Errorf("%s (%s) must be longer than %s (%s)", rule.longKey, rule.long, rule.shortKey, rule.short)
-		}
-	}
-	return nil
+	return cmp.Or(
+		timers.Longer("announce_interval", t.AnnounceInterval, "announce_hold", t.AnnounceHold),
+		timers.Longer("entry_timeout", t.EntryTimeout, "announce_interval", t.AnnounceInterval),
+		timers.Longer("core_timeout", t.CoreTimeout, "announce_interval", t.AnnounceInterval),
+		timers.Longer("ack_timeout", t.AckTimeout, "jitter", t.Jitter),
+	)
 }

@@ -2,7 +2,6 @@ package smf
 
 import (
 	"cmp"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -38,10 +38,7 @@ func DefaultECDS() *ECDS {
 
 // Validate checks that the timers make sense together.
 func (c *ECDS) Validate() error {
-	if c.HoldTime <= c.HelloInterval {
-		return fmt.Errorf("hold_time (%s) must be longer than hello_interval (%s)", c.HoldTime, c.HelloInterval)
-	}
-	return nil
+	return timers.Longer("hold_time", c.HoldTime, "hello_interval", c.HelloInterval)
 }
 
 // New implements protocol.Config.

@@ -5,8 +5,10 @@
 package stm
 
 import (
-	"fmt"
+	"cmp"
 	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // Config is the [stm] table of the configuration.
@@ -60,19 +62,11 @@ func Default() *Config {
 
 // Validate checks that the timers make sense together.
 func (c *Config) Validate() error {
-	for _, rule := range []struct {
-		shortKey, longKey string
-		short, long       time.Duration
-	}{
-		{"hello_interval", "hold_time", c.HelloInterval, c.HoldTime},
-		{"control_jitter", "control_timeout", c.ControlJitter, c.ControlTimeout},
-		{"control_timeout", "merge_timeout", c.ControlTimeout, c.MergeTimeout},
-		{"control_timeout", "echo_timeout", c.ControlTimeout, c.EchoTimeout},
-		{"jitter", "ack_timeout", c.Jitter, c.AckTimeout},
-	} {
-		if rule.long <= rule.short {
-			return fmt.Errorf("%s (%s) must be longer than %s (%s)", rule.longKey, rule.long, rule.shortKey, rule.short)
-		}
-	}
-	return nil
+	return cmp.Or(
+		timers.Longer("hold_time", c.HoldTime, "hello_interval", c.HelloInterval),
+		timers.Longer("control_timeout", c.ControlTimeout, "control_jitter", c.ControlJitter),
+		timers.Longer("merge_timeout", c.MergeTimeout, "control_timeout", c.ControlTimeout),
+		timers.Longer("echo_timeout", c.EchoTimeout, "control_timeout", c.ControlTimeout),
+		timers.Longer("ack_timeout", c.AckTimeout, "jitter", c.Jitter),
+	)
 }
