@@ -44,8 +44,8 @@ func (g *group) sendOnTree(packet *protocol.Packet, decision *protocol.Decision)
 	switch {
 	case packet.Relayed:
 	case !packet.Local() && g.linked(packet.From):
-		wanted = g.degree() > 1
-	case packet.Local(), packet.Named:
+		wanted = g.degree() > 1 || g.former != 0
+	case packet.Local(), packet.Named, packet.From == g.former:
 		wanted = g.degree() > 0
 	default:
 		// What a leaf overhears, its upstream has nearly always had.

@@ -19,6 +19,9 @@ type group struct {
 	member bool
 
 	tree
+	// former is an upstream that fell silent. It may only be slow, so its link
+	// carries data until the repair ends.
+	former wire.NodeID
 	route  route
 	search search
 	flow   flow
@@ -45,6 +48,7 @@ func (g *group) advance(newRound bool) bool {
 	g.watchRoute()
 	g.advanceSearch()
 	g.pruneIfIdle()
+	g.releaseFormer()
 	g.expireLeaders()
 	if g.leading {
 		g.env.Wake(g.nextRound)

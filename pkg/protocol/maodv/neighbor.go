@@ -53,15 +53,12 @@ func (g *group) notePacket() {
 	}
 }
 
-// broken is lost for an upstream or a route's next hop, which while data flows
-// may be silent only for RetransmitTime. It is probed first, since it may just
-// have nothing to send.
-func (g *group) broken(n neighbor) bool {
-	if g.lost(n) {
-		return true
-	}
+// silent reports whether a next hop that is not lost has gone unheard for
+// RetransmitTime while data flows. It is probed first, since it may just have
+// nothing to send.
+func (g *group) silent(n neighbor) bool {
 	c, heard := &g.config, g.env.Link(n.node).LastHeard
-	if at, probed := g.probes[n.node]; probed && at >= heard {
+	if at, probed := g.probes[n.node]; probed && heard < at {
 		return g.due(at + c.probeWait())
 	}
 	if g.flow.run == flowingRun && g.now < g.flow.last+c.RetransmitTime && g.due(heard+c.probeAfter()) && !g.congested() {

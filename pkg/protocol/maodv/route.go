@@ -82,7 +82,7 @@ func (g *group) watchRoute() {
 	case !g.route.inUse():
 	case next.node != 0 && g.due(g.route.until):
 		g.route = route{}
-	case next.node != 0 && g.broken(next), next.node == 0 && g.due(g.route.until):
+	case next.node != 0 && (g.lost(next) || g.silent(next)), next.node == 0 && g.due(g.route.until):
 		g.dropRoute()
 	}
 }

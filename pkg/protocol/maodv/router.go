@@ -11,9 +11,9 @@ import (
 
 // router is one node's part in every group.
 type router struct {
+	config Config
 	env    protocol.Env
 	self   wire.NodeID
-	config Config
 	groups *protocol.Table[group]
 	now    time.Duration
 

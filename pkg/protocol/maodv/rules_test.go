@@ -226,6 +226,36 @@ func TestASilentUpstreamIsProbedOnlyWhileDataFlows(t *testing.T) {
 	}
 }
 
+func TestAProbeMayBeAnsweredInTheSameInstant(t *testing.T) {
+	s := grafted(t, Default())
+	for range flowingRun {
+		s.routes(parent)
+	}
+	s.RunUntil(s.Now + 500*ms)
+	s.sent(letter{parent, act(actProbe)})
+	s.Hear(parent, -50)
+	s.RunUntil(s.Now + time.Second)
+	s.sent()
+}
+
+func TestASilentUpstreamCarriesDataUntilTheRepairEnds(t *testing.T) {
+	strict := Default()
+	strict.TreeLinksOnly = true
+	for via, addressees := range map[wire.NodeID][]wire.NodeID{parent: {parent}, other: {other, parent}} {
+		s := grafted(t, strict, child)
+		for range flowingRun {
+			s.routes(parent)
+		}
+		s.RunUntil(s.Now + 750*ms)
+		expect(t, "the probe and the request", s.SentTo, []wire.NodeID{parent, everyone})
+		s.hears(via, &reply{group: testGroup, id: s.asked().id, position: parentAt})
+		expect(t, "down", s.routes(parent), protocol.Relay)
+		expect(t, "up", s.routes(child), protocol.Relay)
+		s.passes(500 * ms)
+		expect(t, "the join and any reset", s.SentTo, addressees)
+	}
+}
+
 func TestASenderThatFindsNoTreePausesAndNeverLeads(t *testing.T) {
 	s := alone(t, Default())
 	expect(t, "at first", s.routes(0), protocol.Hold)
@@ -236,6 +266,44 @@ func TestASenderThatFindsNoTreePausesAndNeverLeads(t *testing.T) {
 	s.hears(other, &groupHello{group: testGroup, position: parentAt})
 	expect(t, "once there is a leader", s.routes(0), protocol.Hold)
 	expect(t, "purpose", s.asked().purpose, toSend)
+}
+
+// routed is a sender with a route through parent.
+func routed(t *testing.T) script {
+	t.Helper()
+	s := alone(t, Default())
+	s.routes(0)
+	s.hears(parent, &reply{group: testGroup, id: s.asked().id, position: parentAt})
+	s.passes(500 * ms)
+	s.take()
+	return s
+}
+
+func TestARouteIsOfferedToSendersButNotToJoiners(t *testing.T) {
+	s, id := routed(t), requestID{stranger, 1}
+	s.hears(child, &request{testGroup, toSend, id, position{}, 1})
+	s.hears(child, &request{testGroup, toJoin, requestID{stranger, 2}, position{}, 1})
+	s.hears(parent, &request{testGroup, toSend, requestID{stranger, 3}, position{}, 1})
+	s.sent(letter{child, &reply{testGroup, false, id, selfAt, 1}})
+}
+
+func TestARouteThatLoopsIsEnded(t *testing.T) {
+	s := routed(t)
+	s.Protocol.Route(s.Now, &protocol.Packet{Group: testGroup, From: child, Named: true, Relayed: true})
+	s.sent(letter{parent, act(actRoute)})
+	s.hears(child, &activation{group: testGroup, action: actRoute, position: position{hops: 60}})
+	s.sent(letter{child, act(actReset)})
+	expect(t, "next hop", s.state().Parent, 0)
+}
+
+func TestAMergeReplyTurnsTheWayUpRoundOnlyForAHigherLeader(t *testing.T) {
+	s, higher := grafted(t, Default()), position{leader + 1, 7, 0}
+	s.hears(other, &reply{group: testGroup, merge: true, position: position{stranger, 7, 0}})
+	s.sent(letter{other, act(actPrune)})
+	s.hears(other, &reply{group: testGroup, merge: true, position: higher})
+	s.sent(letter{parent, &reply{group: testGroup, merge: true, position: higher.below()}})
+	expect(t, "upstream", s.state().Parent, other)
+	expect(t, "downstream", s.state().Detail["downstream"], parent.String())
 }
 
 func TestTimersMustAgree(t *testing.T) {

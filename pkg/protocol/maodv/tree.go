@@ -135,11 +135,25 @@ func (g *group) watchTree() {
 		return
 	}
 	switch inDoubt := g.due(g.upstream.checkAt); {
-	case g.broken(g.upstream.neighbor), inDoubt && g.unanswered > g.config.RequestRetries:
+	case g.lost(g.upstream.neighbor), inDoubt && g.unanswered > g.config.RequestRetries:
 		g.sever(g.upstream.node)
+	case g.silent(g.upstream.neighbor):
+		g.former = g.upstream.node
+		g.forget(g.former)
 	case inDoubt:
 		g.askUpstream()
 	}
+}
+
+// releaseFormer breaks with a silent upstream once the repair has ended elsewhere.
+func (g *group) releaseFormer() {
+	if g.former == 0 || g.search.purpose == toRepair {
+		return
+	}
+	if !g.linked(g.former) {
+		g.sever(g.former)
+	}
+	g.former = 0
 }
 
 // sever breaks with a neighbour, and tells it so in case it can still hear.
