@@ -53,7 +53,7 @@ func (g *group) advance(newRound bool) bool {
 	if g.leading {
 		g.env.Wake(g.nextRound)
 	}
-	if g.degree() > 0 || len(g.route.users) > 0 {
+	if g.onTree || len(g.route.users) > 0 {
 		g.showSelf()
 	}
 	sending := g.held.Advance(g.env, g.now, g.addr, g.config.RequestPause)

@@ -81,6 +81,19 @@ func TestASenderThatIsNoMemberStaysOffTheTree(t *testing.T) {
 	}
 }
 
+func TestASlowFlowKeepsItsRouteToALoneLeader(t *testing.T) {
+	m := grown(t, meshtest.Line(4), []int{4})
+	m.carries(1, 1, 2, 3)
+	for at := range 300 {
+		m.After(time.Duration(at)*second/10, func() {
+			if m.State(1, meshtest.Group).Parent == 0 {
+				t.Fatalf("at %v the sender has no route", m.Now())
+			}
+		})
+	}
+	m.MustDeliver(meshtest.Stream{From: []int{1}, For: 30 * second, Rate: 1})
+}
+
 func TestASendersRouteFollowsTheTree(t *testing.T) {
 	m := grown(t, meshtest.Line(6), []int{1, 4})
 	m.After(second, func() { m.Leave(meshtest.Group, 4) })
