@@ -59,10 +59,10 @@ func (r ns2Run) settings() []string {
 }
 
 func TestAgreesWithNS2(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("a run takes seconds")
 	}
-	t.Parallel()
 	cases := ns2Cases(t)
 	names := []string{"flood_2Mbps_10pps_v10", "puma_2Mbps_10pps_v10"}
 	if *everyCase {
