@@ -50,8 +50,8 @@ func (n *Node) unacknowledged(entry *forward.Entry) {
 		return
 	}
 	*packet = protocol.Packet{
-		Group: flow.Group, Origin: flow.Origin, Sequence: entry.Header.Sequence,
-		From: entry.From, Hops: int(entry.Header.Hops), Relayed: resend,
+		Group: flow.Group, Origin: flow.Origin, Boot: flow.Boot, Sequence: entry.Header.Sequence,
+		Size: len(entry.Payload), Note: entry.Header.Note, From: entry.From, Hops: int(entry.Header.Hops), Relayed: resend,
 	}
 	*silence = protocol.Silence{SentAt: entry.SentAt, Attempts: entry.Attempts, Silent: silence.Silent[:0]}
 	for _, hop := range entry.Waiting() {
@@ -63,17 +63,34 @@ func (n *Node) unacknowledged(entry *forward.Entry) {
 		return
 	}
 	flow.MarkRelayed(entry.Header.Sequence)
-	countSending(&n.stats.Packets, resend)
-	if g := n.groups[flow.Group]; g != nil {
-		countSending(&g.traffic, resend)
-	}
+	n.countLateSending(flow, resend)
 	n.schedule(entry, &decision)
 }
 
-func countSending(traffic *status.Traffic, resend bool) {
-	if resend {
-		traffic.Resent++
-	} else {
-		traffic.Relayed++
+// resend sends a packet from the cache.
+func (n *Node) resend(packet *protocol.Packet, decision *protocol.Decision) bool {
+	flow := n.flows.Find(forward.FlowKey{Origin: packet.Origin, Boot: packet.Boot, Group: packet.Group})
+	if flow == nil {
+		return false
+	}
+	kept := flow.Kept(packet.Sequence)
+	if kept == nil || !n.dispatch(flow, n.outgoing(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit), kept.Payload, 0, decision) {
+		return false
+	}
+	n.countLateSending(flow, true)
+	return true
+}
+
+func (n *Node) countLateSending(flow *forward.Flow, resent bool) {
+	count := func(traffic *status.Traffic) {
+		if resent {
+			traffic.Resent++
+		} else {
+			traffic.Relayed++
+		}
+	}
+	count(&n.stats.Packets)
+	if g := n.groups[flow.Group]; g != nil {
+		count(&g.traffic)
 	}
 }

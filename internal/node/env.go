@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -27,6 +28,14 @@ func (e env) Link(neighbor wire.NodeID) *linkmon.Link { return e.n.links.Link(ne
 func (e env) Broadcast(message wire.Message, jitter time.Duration) { e.n.broadcast(message, jitter) }
 
 func (e env) Unicast(neighbor wire.NodeID, message wire.Message) { e.n.unicast(neighbor, message) }
+
+func (e env) Airtime(neighbor wire.NodeID, size int) time.Duration {
+	return e.n.airtime(neighbor, size)
+}
+
+func (e env) Resend(packet protocol.Packet, decision protocol.Decision) bool {
+	return e.n.resend(&packet, &decision)
+}
 
 func (e env) Wake(at time.Duration) { e.n.protocolWake = min(e.n.protocolWake, at) }
 

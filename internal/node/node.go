@@ -78,6 +78,7 @@ type Node struct {
 	watch    *forward.Watch
 	receipts *forward.Receipts
 	joiner   *forward.Joiner
+	cache    *forward.Cache
 
 	scratch scratch
 }
@@ -112,6 +113,7 @@ func New(config Config, host Host) *Node {
 		outbox:        outbox{due: protocol.Never},
 		hello:         helloTimer{due: protocol.Never, earliest: protocol.Never},
 		flows:         forward.NewFlows(limits.Flows),
+		cache:         forward.NewCache(limits.QueueBytes),
 		pool:          forward.NewPool(limits.QueueBytes),
 	}
 	if n.stats == nil {
@@ -162,6 +164,7 @@ func (n *Node) sweep() {
 	for _, r := range n.radios {
 		r.channel.Update(n.now)
 	}
+	n.cache.Expire(n.now)
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)
 	n.joiner.Expire(n.now)

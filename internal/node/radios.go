@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -18,8 +19,8 @@ type Radio struct {
 	Name string
 	MAC  wire.MAC
 	MTU  int
-	// BroadcastMbps, if the host knows it, takes the place of the configured rate.
-	BroadcastMbps float64
+	// The rates, if the host knows them, take the place of the configured ones.
+	BroadcastMbps, UnicastMbps float64
 }
 
 type radio struct {
@@ -41,6 +42,7 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 	}
 	r.Radio = description
 	r.channel.BroadcastMbps = cmp.Or(description.BroadcastMbps, n.settings.Link.BroadcastMbps)
+	r.channel.UnicastMbps = cmp.Or(description.UnicastMbps, n.settings.Link.UnicastMbps)
 	n.solicitHellos()
 }
 
@@ -79,6 +81,23 @@ func (n *Node) load() linkmon.Load {
 		}
 	}
 	return busiest
+}
+
+func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
+	size += new(wire.Data).Size()
+	if neighbor == 0 {
+		var total time.Duration
+		for _, r := range n.radios {
+			total += r.channel.BroadcastTime(size)
+		}
+		return total
+	}
+	if link := n.links.Link(neighbor); link != nil {
+		if margin, known := link.Margin(0); known && n.radio(link.Radio) != nil {
+			return n.radio(link.Radio).channel.UnicastTime(size, margin)
+		}
+	}
+	return protocol.Never
 }
 
 // toward finds the radio and the MAC by which to reach a neighbour, or counts a drop.

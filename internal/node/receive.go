@@ -135,7 +135,9 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 
 	packet := &n.scratch.packet
 	*packet = protocol.Packet{
-		Group: g.addr, Origin: in.Origin, Sequence: in.Sequence, From: in.Sender, Hops: int(in.Hops) + 1,
+		Group: g.addr, Origin: in.Origin, Boot: in.Boot, Sequence: in.Sequence, Size: len(payload),
+		Note: in.Note, From: in.Sender, Hops: int(in.Hops) + 1,
+		Unicast: in.Flags.Has(wire.FlagUnicast),
 		First:   freshness == forward.First,
 		Named:   slices.Contains(in.NextHops, n.id),
 		Relayed: flow.Relayed(in.Sequence) || in.Origin == n.id,
@@ -152,6 +154,9 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 	}
 
 	decision := n.protocol.Route(n.now, packet)
+	if decision.Keep > 0 && (packet.First || !packet.Relayed && sends(&decision)) && packet.Hops < int(in.HopLimit) {
+		n.cache.Keep(flow, n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit), payload, n.now+decision.Keep)
+	}
 	reason, relayed := n.relay(g, flow, in, payload, &decision)
 	unheard := !relayed && reason.acknowledged() || relayed && decision.Unicast
 	if unheard && packet.Named && in.Flags.Has(wire.FlagAckWanted) {
@@ -185,7 +190,7 @@ func (r refusal) acknowledged() bool {
 func (n *Node) relay(g *group, flow *forward.Flow, in *wire.Data, payload []byte, decision *protocol.Decision) (refusal, bool) {
 	packet := &n.scratch.packet
 	if packet.Flooded {
-		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter}
+		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter, Note: decision.Note}
 	}
 	passive := decision.Action == protocol.Ignore || decision.Action == protocol.Standby
 	switch {

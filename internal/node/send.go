@@ -40,14 +40,19 @@ func (n *Node) Send(now time.Duration, packet []byte) {
 
 // originate routes a local packet, and reports false if it must wait for a route.
 func (n *Node) originate(flow *forward.Flow, sequence uint32, payload []byte) bool {
-	n.scratch.packet = protocol.Packet{Group: flow.Group, Origin: n.id, Sequence: sequence, First: true}
+	n.scratch.packet = protocol.Packet{Group: flow.Group, Origin: n.id, Boot: n.boot, Sequence: sequence, Size: len(payload), First: true}
 	decision := n.protocol.Route(n.now, &n.scratch.packet)
-	switch {
-	case decision.Action == protocol.Hold:
+	if decision.Action == protocol.Hold {
 		return false
+	}
+	header := n.outgoing(flow, sequence, 0, uint8(n.settings.Limits.Hops))
+	if decision.Keep > 0 {
+		n.cache.Keep(flow, header, payload, n.now+decision.Keep)
+	}
+	switch {
 	case !sends(&decision):
 		n.drop(status.DropNoRoute)
-	case !n.dispatch(flow, n.outgoing(flow, sequence, 0, uint8(n.settings.Limits.Hops)), payload, 0, &decision):
+	case !n.dispatch(flow, header, payload, 0, &decision):
 		n.drop(status.DropQueueFull)
 	}
 	return true
@@ -105,7 +110,7 @@ func (n *Node) outgoing(flow *forward.Flow, sequence uint32, hops, hopLimit uint
 
 // address writes a decision into a header.
 func address(header *wire.Data, decision *protocol.Decision) {
-	header.Flags = 0
+	header.Flags, header.Note = 0, decision.Note
 	if decision.Action == protocol.Flood {
 		header.Flags = wire.FlagFlood
 	} else if decision.Unicast {

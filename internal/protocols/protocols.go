@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/acmp"
+	"github.com/mcastd/mcastd/pkg/protocol/adaptive"
 	"github.com/mcastd/mcastd/pkg/protocol/maodv"
 	"github.com/mcastd/mcastd/pkg/protocol/odmrp"
 	"github.com/mcastd/mcastd/pkg/protocol/puma"
@@ -16,7 +17,7 @@ import (
 )
 
 // Default is the protocol of a daemon that is told none.
-const Default = "cpuma"
+const Default = "adaptive"
 
 // The IDs are on the air, so none is ever changed or used again.
 var table = []struct {
@@ -24,6 +25,7 @@ var table = []struct {
 	id       wire.ProtocolID
 	defaults func() protocol.Config
 }{
+	{"adaptive", 13, func() protocol.Config { return adaptive.Default() }},
 	{"puma", 2, func() protocol.Config { return puma.DefaultPUMA() }},
 	{"cpuma", 3, func() protocol.Config { return puma.DefaultCPUMA() }},
 	{"smra", 4, func() protocol.Config { return puma.DefaultSMRA() }},

@@ -34,7 +34,9 @@ func macOf(number int) wire.MAC { return wire.MAC{2, 0, 0, 0, byte(number >> 8),
 func (h *host) start(now time.Duration) {
 	setup := h.run.setup
 	h.router = node.New(node.Config{ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings}, h)
-	h.router.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU, BroadcastMbps: h.run.medium.BroadcastMbps()})
+	radio := node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU}
+	radio.BroadcastMbps, radio.UnicastMbps = h.run.medium.Mbps()
+	h.router.SetRadio(now, 0, radio)
 	for _, group := range h.joined {
 		h.tellJoin(now, group)
 	}

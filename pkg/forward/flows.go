@@ -37,6 +37,7 @@ type Flow struct {
 	queued      int
 	lastRelease time.Duration
 	receipt     receipt
+	kept        *[keptPerFlow]*Entry // nil unless the flow is in a Cache
 }
 
 // See marks a packet as seen, and says whether it had been.

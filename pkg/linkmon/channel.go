@@ -31,8 +31,8 @@ const surveyLifetime = 3
 
 // Channel measures the Load of one radio.
 type Channel struct {
-	// BroadcastMbps turns bytes into airtime.
-	BroadcastMbps float64
+	// The rate of broadcasts, and the fastest of unicast, turn bytes into airtime.
+	BroadcastMbps, UnicastMbps float64
 
 	load                Load
 	since               time.Duration
@@ -82,13 +82,3 @@ func (c *Channel) Update(now time.Duration) {
 
 // Load is as of the last Update.
 func (c *Channel) Load() Load { return c.load }
-
-// Airtime is about how long 802.11 takes to send a payload at a bit rate.
-func Airtime(bytes int, mbps float64) time.Duration {
-	const macBytes = 36
-	preamble := 20 * time.Microsecond
-	if mbps < 6 || mbps == 11 {
-		preamble = 192 * time.Microsecond // The rates of 802.11b.
-	}
-	return preamble + time.Duration(float64(8*(bytes+macBytes))*1000/mbps)
-}

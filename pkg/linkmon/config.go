@@ -19,6 +19,8 @@ type Config struct {
 	SensitivityDBm float64 `toml:"sensitivity_dbm" range:"-120,0"`
 	// BroadcastMbps is the bit rate at which the radio sends a broadcast.
 	BroadcastMbps float64 `toml:"broadcast_mbps" range:"0.01,100000"`
+	// UnicastMbps is the radio's fastest rate to a single neighbour.
+	UnicastMbps float64 `toml:"unicast_mbps" range:"0.01,100000"`
 	// StableRange is the share of the radio's range within which a link is
 	// stable: SMRA's gamma.
 	StableRange float64 `toml:"stable_range" range:"0.01,1"`
@@ -40,6 +42,7 @@ func DefaultConfig() Config {
 		SignalSmoothing:  500 * time.Millisecond,
 		SensitivityDBm:   -82,
 		BroadcastMbps:    6,
+		UnicastMbps:      54,
 		StableRange:      0.5,
 		PathLossExponent: 2,
 		HysteresisDB:     1,

@@ -1,6 +1,7 @@
 package linkmon
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -9,6 +10,12 @@ import (
 
 // Control packets are rare, so a long run of them would be old news.
 const controlSamples, dataSamples = 16, 64
+
+// trendSmoothing is the time constant of a signal's trend, in seconds.
+const trendSmoothing = 0.5
+
+// noiseSamples is about how many readings the noise is averaged over.
+const noiseSamples = 8
 
 // Link is one of a neighbour's radios as heard on one of ours. Only the Monitor
 // changes it.
@@ -31,14 +38,26 @@ type Link struct {
 	control, data arrivals
 	lastData      time.Duration
 
-	signal    float64
-	signalAt  time.Duration
-	hasSignal bool
-	unstable  bool
+	signal      float64
+	noise       float64 // dB by which readings stray from the trend
+	trend       float64 // dB a second
+	sensitivity float64
+	lag         time.Duration // of signal behind a steady change
+	signalAt    time.Duration
+	hasSignal   bool
+	unstable    bool
 }
 
 // Signal is the smoothed received power in dBm, if the radio reports one.
 func (l *Link) Signal() (dBm float64, known bool) { return l.signal, l.hasSignal }
+
+// Margin is how far above the sensitivity the signal will be, in dB, if its trend
+// goes on for a time.
+func (l *Link) Margin(ahead time.Duration) (dB float64, known bool) {
+	// So much of the trend may be chance.
+	trend := math.Copysign(max(0, math.Abs(l.trend)-l.noise), l.trend)
+	return l.signal + trend*(l.lag+ahead).Seconds() - l.sensitivity, l.hasSignal
+}
 
 // Loss is the share of the neighbour's recent broadcasts that did not arrive.
 func (l *Link) Loss() float64 {
@@ -67,13 +86,18 @@ func (l *Link) judgeByLoss(limit float64) {
 func (l *Link) addSignal(now time.Duration, dBm float64, c *Config, threshold float64) {
 	if !l.hasSignal {
 		l.signal, l.signalAt, l.hasSignal, l.unstable = dBm, now, true, dBm < threshold
+		l.trend, l.noise, l.sensitivity, l.lag = 0, 0, c.SensitivityDBm, c.SignalSmoothing
 		return
 	}
 	weight := 1.0
 	if c.SignalSmoothing > 0 {
 		weight = float64(now-l.signalAt) / float64(now-l.signalAt+c.SignalSmoothing)
 	}
-	l.signal += weight * (dBm - l.signal)
+	change, elapsed := weight*(dBm-l.signal), (now - l.signalAt).Seconds()
+	surprise := dBm - l.signal - l.trend*(elapsed+l.lag.Seconds())
+	l.noise += (math.Abs(surprise) - l.noise) / noiseSamples
+	l.signal += change
+	l.trend += (change - l.trend*elapsed) / (elapsed + trendSmoothing)
 	l.signalAt = now
 	if l.unstable {
 		l.unstable = l.signal < threshold+c.HysteresisDB

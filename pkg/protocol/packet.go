@@ -9,9 +9,15 @@ import (
 
 // Packet describes one copy of a data packet.
 type Packet struct {
-	Group    netip.Addr
-	Origin   wire.NodeID
+	Group  netip.Addr
+	Origin wire.NodeID
+	// Boot tells the origin's runs apart.
+	Boot     uint32
 	Sequence uint32
+	// Size is the length of the IP packet.
+	Size int
+	// Note is that of the previous hop's Decision.
+	Note uint8
 	// From is the previous hop, or zero for a packet of a local application.
 	From wire.NodeID
 	// Hops is how many links this copy has crossed.
@@ -20,6 +26,8 @@ type Packet struct {
 	First bool
 	// Named says that the previous hop listed this node as a next hop.
 	Named bool
+	// Unicast says that this copy came to this node alone.
+	Unicast bool
 	// Relayed says that this node has already sent the packet, or queued it. It
 	// will not be relayed again, whatever Route decides.
 	Relayed bool
@@ -62,6 +70,11 @@ type Decision struct {
 	// Unicast sends each next hop a frame of its own in place of one broadcast. The
 	// radio retries such a frame, and no other node hears it.
 	Unicast bool
+	// Note is a byte of the protocol's own, for the frame.
+	Note uint8
+	// Keep is how long the first copy stays at hand for Env.Resend, whatever the
+	// Action. The router keeps the latest 64 packets of a flow at most.
+	Keep time.Duration
 	// AckTimeout, unless zero, is how long each next hop has to be heard relaying
 	// the packet or acknowledging it.
 	AckTimeout time.Duration

@@ -82,6 +82,10 @@ type Env interface {
 	Link(neighbor wire.NodeID) *linkmon.Link
 	// Load describes the busiest of the node's channels.
 	Load() linkmon.Load
+	// Airtime is about how long a frame with a packet of size bytes holds the channel:
+	// as a unicast to a neighbour, or as a broadcast if that is zero. It is Never
+	// for a neighbour whose signal is unknown.
+	Airtime(neighbor wire.NodeID, size int) time.Duration
 	// MaxGroups is how many groups the protocol may keep state for.
 	MaxGroups() int
 	// Broadcast copies a message of at most wire.MaxMessage bytes for all
@@ -94,6 +98,9 @@ type Env interface {
 	HurryHello()
 	// Wake asks for a call of Advance no later than at.
 	Wake(at time.Duration)
+	// Resend sends a kept packet, which only its group, origin, boot and sequence
+	// need name. It reports false if the packet is no longer at hand.
+	Resend(packet Packet, decision Decision) bool
 	// Release has the packets held for a group routed again.
 	Release(group netip.Addr)
 }

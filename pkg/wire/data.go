@@ -25,6 +25,8 @@ type Data struct {
 	// Hops counts the relays behind this frame: zero from the origin.
 	Hops     uint8
 	HopLimit uint8
+	// Note is the protocol's own.
+	Note uint8
 	// Offset and Total place a piece in its packet, under FlagFragment.
 	Offset, Total uint16
 	// NextHops are the neighbours that the sender counts on to carry on.
@@ -46,7 +48,7 @@ func (d *Data) Append(b, payload []byte) []byte {
 	b = AppendNode(b, d.Origin)
 	b = binary.BigEndian.AppendUint32(b, d.Boot)
 	b = binary.BigEndian.AppendUint32(b, d.Sequence)
-	b = append(b, d.Hops, d.HopLimit, byte(len(d.NextHops)), 0)
+	b = append(b, d.Hops, d.HopLimit, byte(len(d.NextHops)), d.Note)
 	if d.Flags.Has(FlagFragment) {
 		b = binary.BigEndian.AppendUint16(b, d.Offset)
 		b = binary.BigEndian.AppendUint16(b, d.Total)
@@ -67,7 +69,7 @@ func (d *Data) Parse(frame []byte) (payload []byte, err error) {
 	d.Origin, d.Boot, d.Sequence = r.Node(), r.Uint32(), r.Uint32()
 	d.Hops, d.HopLimit = r.Uint8(), r.Uint8()
 	nextHops := int(r.Uint8())
-	r.Uint8() // reserved
+	d.Note = r.Uint8()
 	d.Offset, d.Total = 0, 0
 	if d.Flags.Has(FlagFragment) {
 		d.Offset, d.Total = r.Uint16(), r.Uint16()

@@ -132,8 +132,10 @@ func (m *Medium) Survey(station int) (busy time.Duration, queued int) {
 	return s.busyTotal, max(0, len(s.frames)-1)
 }
 
-// BroadcastMbps is the basic rate.
-func (m *Medium) BroadcastMbps() float64 { return m.broadcast.mbps }
+// Mbps is the basic rate, and the fastest of unicast.
+func (m *Medium) Mbps() (broadcast, unicast float64) {
+	return m.broadcast.mbps, m.unicast[len(m.unicast)-1].mbps
+}
 
 // Components numbers the stations so that two with the same number have a path
 // of links within range. It reuses the storage of labels.

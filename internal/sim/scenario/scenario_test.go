@@ -68,7 +68,7 @@ func joiners(setup *sim.Setup) (nodes []int) {
 func TestDefaultsAreThoseOfTheNS2Runs(t *testing.T) {
 	s := load(t, five+"[[traffic]]\nsenders = [3, 1]\nreceivers = [4, 2]")
 	setup, group := s.Setup(s.Seed), netip.MustParseAddr("239.1.0.1")
-	equal(t, "the run", fmt.Sprintf("%s %s %d %s", s.Title, setup.Duration, setup.Seed, setup.Protocol.Name), "s 5m0s 1 cpuma")
+	equal(t, "the run", fmt.Sprintf("%s %s %d %s", s.Title, setup.Duration, setup.Seed, setup.Protocol.Name), "s 5m0s 1 adaptive")
 	equal(t, "flows", setup.Flows, []sim.Flow{
 		{Group: group, Senders: []int{3, 1}, Pattern: sim.Steady, Rate: 10, Size: 476, Start: 30 * time.Second, Stop: 290 * time.Second},
 	})

@@ -74,6 +74,12 @@ func (e *Env) FirstSequence() uint32 { return e.random.Uint32() }
 // Load implements protocol.Env.
 func (e *Env) Load() linkmon.Load { return e.Channel }
 
+// Airtime implements protocol.Env, for a radio on which unicast gains nothing.
+func (*Env) Airtime(_ wire.NodeID, size int) time.Duration { return linkmon.Airtime(size, 2) }
+
+// Resend implements protocol.Env, which keeps no packets.
+func (*Env) Resend(protocol.Packet, protocol.Decision) bool { return false }
+
 // HurryHello implements protocol.Env. A test sends hellos by itself.
 func (*Env) HurryHello() {}
 

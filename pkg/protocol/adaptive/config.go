@@ -1,0 +1,43 @@
+// Package adaptive is mcastd's own protocol. Slow traffic is flooded by a backbone
+// that all groups share, a busy group gets a tree of as few relays as will do, and
+// a node that misses a packet asks a neighbour for it.
+// docs/protocols/adaptive.md is its specification.
+package adaptive
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+)
+
+// Config is the [adaptive] table. Every other time follows from these, or from
+// the measured load.
+type Config struct {
+	// HelloInterval is how often a node tells its neighbours of its links and trees.
+	HelloInterval time.Duration `toml:"hello_interval" range:"100ms,1m"`
+	// RepairWindow is how long a packet that was missed is still worth having.
+	RepairWindow time.Duration `toml:"repair_window" range:"0s,30s"`
+	// TreeRate is the packets a second at which a group gets a tree.
+	TreeRate float64 `toml:"tree_rate" range:"0.01,100000"`
+	// Lookahead is how long before its signal would fail a link is left.
+	Lookahead time.Duration `toml:"lookahead" range:"0s,1m"`
+	// Unicast lets a relay send to each neighbour singly, where that takes less airtime.
+	Unicast bool `toml:"unicast"`
+}
+
+// Default suits anything from a fixed site to vehicles.
+func Default() *Config {
+	return &Config{HelloInterval: time.Second, RepairWindow: 3 * time.Second, TreeRate: 0.5, Lookahead: 2 * time.Second, Unicast: true}
+}
+
+// New implements protocol.Config.
+func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, *c) }
+
+// hold is how long a hello or an advert counts: two may be lost in a row.
+func (c *Config) hold() time.Duration { return c.HelloInterval * 7 / 2 }
+
+// rootTimeout is how long a tree stands without a new round.
+func (c *Config) rootTimeout() time.Duration { return 6 * c.HelloInterval }
+
+// settling is how long a new tree takes to form. Until then senders use the backbone.
+func (c *Config) settling() time.Duration { return c.HelloInterval / 2 }

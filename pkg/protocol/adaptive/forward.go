@@ -1,0 +1,161 @@
+package adaptive
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	maxAttempts = 4
+	// Jitter is measured in frames of the packet's size.
+	backboneJitter = 4
+	treeJitter     = 2
+	// unicastShare is the most of a broadcast's airtime that unicasts may take in its
+	// place. They are not overheard, which costs repairs.
+	unicastShare = 0.6
+)
+
+func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	g, err := r.groups.Open(packet.Group, r.newGroup)
+	if err != nil {
+		return protocol.Decision{Action: protocol.NoRoute}
+	}
+	if packet.First {
+		g.heardPacket(now)
+	}
+	f := g.record(now, packet)
+	if packet.Relayed {
+		return protocol.Decision{}
+	}
+	decision := g.decide(now, packet)
+	decision.Keep = r.config.RepairWindow
+	if f != nil && decision.Action != protocol.Ignore {
+		decision.Note |= f.history(packet.Sequence)
+		g.sentPacket(now, f, &decision)
+	}
+	if f != nil && len(g.children) > 0 && packet.First {
+		f.sentAt = now // Children that are trusted to have it get an offer too.
+	}
+	return decision
+}
+
+func (g *group) decide(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	if packet.Local() {
+		g.claim(now)
+	}
+	ours := packet.Local() || packet.Named
+	adrift := g.root == 0 || g.parent == 0 && !g.isRoot()
+	switch {
+	case packet.Local() && g.hellos < youngHellos && g.root == 0:
+		// The neighbours may have elected a backbone without this node in mind.
+		return protocol.Decision{Action: protocol.Flood, Note: viaBackbone}
+	case ours && adrift, packet.Local() && now < g.since+g.config.settling():
+		return g.overBackbone(packet)
+	case packet.Note&viaBackbone != 0:
+		if packet.Flooded || g.inBackbone() || len(g.children) > 0 {
+			return g.overBackbone(packet)
+		}
+	case ours, len(g.children) > 0, now < g.handoverUntil:
+		return g.overTree(now, packet)
+	}
+	return protocol.Decision{}
+}
+
+func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
+	decision := protocol.Decision{Action: protocol.Relay, Note: viaBackbone}
+	if !packet.Local() {
+		decision.Jitter = backboneJitter * g.env.Airtime(0, packet.Size)
+	}
+	return decision
+}
+
+// overTree sends a packet to the neighbours on the tree that cannot have it yet.
+func (g *group) overTree(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	targets, parent := g.nextHops[:0], g.find(g.parent)
+	trusting := !packet.Local() && !packet.Unicast && g.crowded()
+	lacks := func(id wire.NodeID) bool {
+		return id != packet.From && id != packet.Origin && (!trusting || !g.around.Linked(packet.From, id))
+	}
+	upward := g.feeds(parent) && (lacks(g.parent) || packet.Named && g.parent != packet.From && !parent.has(isChild))
+	if upward {
+		targets = append(targets, g.parent)
+	}
+	for _, child := range g.children {
+		if lacks(child) {
+			targets = append(targets, child)
+		}
+	}
+	g.nextHops = targets
+	decision := protocol.Decision{Action: protocol.Relay}
+	switch {
+	case len(targets) > 0 || now < g.handoverUntil:
+	case packet.Local():
+		return protocol.Decision{Action: protocol.NoRoute}
+	default:
+		return protocol.Decision{}
+	}
+	if !packet.Local() && len(g.children) == 0 {
+		g.carriedUntil = now + g.config.hold()
+	}
+	if g.unicastPays(targets, packet.Size) {
+		decision.Unicast, decision.NextHops = true, targets
+		return decision
+	}
+	if upward && (packet.Local() || packet.Named || len(parent.children) == 0) {
+		decision.NextHops = targets[:1]
+		if g.passesOn(parent) && g.env.Load().Busy < watchfulUntil {
+			decision.AckTimeout = g.patience()
+		}
+	}
+	if g.hasRivals(packet) {
+		decision.Jitter = treeJitter * g.env.Airtime(0, packet.Size)
+	}
+	return decision
+}
+
+// hasRivals reports whether another relay is likely to have heard the same frame.
+func (g *group) hasRivals(packet *protocol.Packet) bool {
+	from := g.find(packet.From)
+	if from == nil || packet.Unicast {
+		return false
+	}
+	branches := len(from.children)
+	if from.has(feedsParent) {
+		branches++
+	}
+	return branches > 2 || branches == 2 && packet.From == packet.Origin
+}
+
+func (g *group) unicastPays(targets []wire.NodeID, size int) bool {
+	if !g.config.Unicast || len(targets) == 0 || len(targets) > wire.MaxNextHops {
+		return false
+	}
+	left := time.Duration(unicastShare * float64(g.env.Airtime(0, size)))
+	for _, id := range targets {
+		if left -= g.env.Airtime(id, size); left < 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Unacknowledged tries a silent parent once more, then another, and then the backbone.
+func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
+	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
+	if g == nil || silence.Attempts >= maxAttempts || r.congested() {
+		return protocol.Decision{}
+	}
+	if hop.Misses >= 2 && !r.heardSince(hop.Node, silence.SentAt) {
+		g.giveUpOn(now, hop.Node)
+	}
+	decision := protocol.Decision{Action: protocol.Relay, Note: packet.Note}
+	if g.parent == 0 || r.peer(g.parent).silentAt >= silence.SentAt {
+		decision.Note |= viaBackbone
+		return decision
+	}
+	r.nextHops = append(r.nextHops[:0], g.parent)
+	decision.NextHops, decision.AckTimeout = r.nextHops, r.patience()
+	return decision
+}

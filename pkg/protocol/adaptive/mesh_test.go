@@ -1,0 +1,226 @@
+package adaptive_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/pkg/protocol/adaptive"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+var (
+	group        = meshtest.Group
+	noRepair     = meshtest.Tune(func(c *adaptive.Config) { c.RepairWindow = 0 })
+	noUnicast    = meshtest.Tune(func(c *adaptive.Config) { c.Unicast = false })
+	noLookahead  = meshtest.Tune(func(c *adaptive.Config) { c.Lookahead = 0 })
+	backboneOnly = meshtest.Tune(func(c *adaptive.Config) { c.TreeRate = 1e5 })
+)
+
+func from(sender int, d time.Duration) meshtest.Stream {
+	return meshtest.Stream{From: []int{sender}, For: d}
+}
+
+func oneDatagram(sender int) meshtest.Stream { return from(sender, time.Millisecond) }
+
+// settled has node 1 stream to the receivers until the tree stands.
+func settled(t *testing.T, graph meshtest.Graph, receivers []int, options ...meshtest.Option) *meshtest.Mesh {
+	t.Helper()
+	m := meshtest.New(t, "adaptive", graph, options...)
+	m.Join(group, receivers...)
+	m.Stream(from(1, 15*time.Second))
+	return m
+}
+
+func TestASlowSourceUsesTheBackboneAndNoTree(t *testing.T) {
+	// Node 2 covers all of 1, 3 and 4.
+	m := meshtest.New(t, "adaptive", meshtest.Path(1, 2, 3, 4, 2, 5, 6))
+	m.Join(group, 4, 6)
+	m.Run(10 * time.Second)
+	for range 5 {
+		if tally := m.MustDeliver(oneDatagram(1)); !slices.Equal(tally.Transmitters(), []int{1, 2, 5}) {
+			t.Fatalf("sent by %v", tally.Transmitters())
+		}
+		m.Run(3 * time.Second)
+	}
+	if got := m.WithRole(group, "backbone"); !slices.Equal(got, []int{2, 5}) || m.State(1, group).Core != 0 {
+		t.Errorf("the backbone is %v, and the root %v", got, m.State(1, group).Core)
+	}
+}
+
+func TestTheFirstDatagramArrivesHoweverYoungTheMesh(t *testing.T) {
+	for _, age := range []time.Duration{0, 300, 1000, 2500, 3500, 6000} {
+		for seed := range uint64(10) {
+			m := meshtest.New(t, "adaptive", meshtest.Scatter(20, rand.New(rand.NewPCG(seed, 2))), meshtest.Seed(seed))
+			m.Join(group, m.Nodes()...)
+			m.Run(age * time.Millisecond)
+			m.MustDeliver(oneDatagram(1))
+		}
+	}
+}
+
+func TestAStreamLosesNothingWhileItsTreeForms(t *testing.T) {
+	for seed := range uint64(10) {
+		m := meshtest.New(t, "adaptive", meshtest.Scatter(25, rand.New(rand.NewPCG(seed, 3))), meshtest.Seed(seed))
+		m.Join(group, 3, 9, 14, 20, 25)
+		m.Run(10 * time.Second)
+		m.MustDeliver(meshtest.Stream{From: []int{7, 1, 14}, For: 10 * time.Second, Rate: 30})
+	}
+}
+
+func TestABusyGroupLeavesOutTheBackboneThatItDoesNotNeed(t *testing.T) {
+	graph := meshtest.Path(1, 2, 3).And(1, 4, 5, 6)
+	for want, options := range map[string][]meshtest.Option{"[1 2]": nil, "[1 2 4 5]": {backboneOnly}} {
+		tally := settled(t, graph, []int{3}, options...).MustDeliver(from(1, 3*time.Second))
+		if got := fmt.Sprint(tally.Transmitters()); got != want {
+			t.Errorf("sent by %s, want %s", got, want)
+		}
+	}
+}
+
+func TestReceiversGatherUnderOneRelay(t *testing.T) {
+	// Each receiver has a relay of its own, and all of them hear node 5.
+	graph := meshtest.Path(1, 2, 6, 5, 1).And(1, 3, 7, 5).And(1, 4, 8, 5)
+	for seed := range uint64(10) {
+		m := meshtest.New(t, "adaptive", graph, noUnicast, meshtest.Seed(seed))
+		m.Join(group, 6, 7, 8)
+		m.Cut(5, 7)
+		m.Cut(5, 8)
+		m.Cut(2, 6)
+		m.Stream(from(1, 10*time.Second))
+		m.Link(5, 7)
+		m.Link(5, 8)
+		m.Link(2, 6)
+		m.MustDeliver(from(1, 10*time.Second))
+		if tally := m.MustDeliver(from(1, 3*time.Second)); !slices.Equal(tally.Transmitters(), []int{1, 5}) {
+			t.Errorf("seed %d: sent by %v", seed, tally.Transmitters())
+		}
+	}
+}
+
+func TestLostFramesAreAskedForAtEachHop(t *testing.T) {
+	delivered := func(options ...meshtest.Option) float64 {
+		m := settled(t, meshtest.Line(6), []int{6}, append(options, noUnicast)...)
+		m.Faults.Loss = 0.2
+		m.Stream(from(1, 10*time.Second))
+		return m.Stream(from(1, time.Minute)).Ratio()
+	}
+	if with, without := delivered(), delivered(noRepair); with < 0.99 || without > 0.45 {
+		t.Errorf("delivered %.3f with repair, and %.3f without", with, without)
+	}
+}
+
+func TestALoneDatagramIsRepairedToo(t *testing.T) {
+	m := meshtest.New(t, "adaptive", meshtest.Line(5))
+	m.Join(group, 5)
+	m.Faults.Loss = 0.2
+	m.Run(20 * time.Second)
+	missed := 0
+	for range 100 {
+		missed += m.Stream(meshtest.Stream{From: []int{1}, For: time.Second, Rate: 1}).Missed(5)
+		m.Run(3 * time.Second)
+	}
+	if missed > 15 { // Plain relaying misses 59.
+		t.Errorf("missed %d of 100", missed)
+	}
+}
+
+func TestNothingIsSentTwiceWithoutLoss(t *testing.T) {
+	m := settled(t, meshtest.Line(5), []int{5})
+	if tally := m.MustDeliver(from(1, 10*time.Second)); tally.DataPerPacket() != 4 || tally.Control() > 5*14 {
+		t.Error(tally)
+	}
+}
+
+func TestABrokenLinkLosesNoPacket(t *testing.T) {
+	for _, sender := range []int{1, 3} {
+		m := meshtest.New(t, "adaptive", meshtest.Path(1, 2, 3).And(1, 4, 5, 6, 3), noUnicast)
+		m.Join(group, 1, 3)
+		m.Stream(from(1, 10*time.Second))
+		m.After(5*time.Second, func() { m.Cut(2, 3) })
+		m.MustDeliver(from(sender, 10*time.Second))
+	}
+}
+
+func TestAnOrphanTurnsItsStandbysAroundAtOnce(t *testing.T) {
+	// Nodes 6 and 5 reach the root by way of 3, so at first 3 has nowhere to go.
+	m := settled(t, meshtest.Path(1, 2, 3).And(1, 4, 7, 8, 5, 6, 3), []int{3}, noRepair, noUnicast)
+	if m.State(5, group).Parent != meshtest.ID(6) {
+		t.Fatalf("node 5 is at %+v", m.State(5, group))
+	}
+	m.After(5*time.Second, func() { m.Cut(2, 3) })
+	if missed := m.Stream(from(1, 10*time.Second)).Missed(3); missed > 5 {
+		t.Errorf("missed %d packets, at 10 a second", missed)
+	}
+}
+
+func TestAFadingLinkIsLeftBeforeItFails(t *testing.T) {
+	missed := func(options ...meshtest.Option) int {
+		m := settled(t, meshtest.Path(1, 2, 3).And(1, 4, 5, 3), []int{3}, append(options, noRepair, noUnicast)...)
+		for step := range 100 {
+			m.After(time.Duration(step)*100*time.Millisecond, func() { m.LinkAt(2, 3, -50-0.32*float64(step)) })
+		}
+		m.After(10*time.Second, func() { m.Cut(2, 3) })
+		return m.Stream(from(1, 15*time.Second)).Missed(3)
+	}
+	if with, without := missed(), missed(noLookahead); with > 0 || without == 0 {
+		t.Errorf("missed %d with a lookahead, and %d without", with, without)
+	}
+}
+
+func TestANewReceiverHasDataAtOnce(t *testing.T) {
+	m := settled(t, meshtest.Line(7), []int{2})
+	m.After(2*time.Second, func() { m.Join(group, 7) })
+	if got := len(m.Stream(from(1, 3*time.Second)).Got[7]); got < 8 || got > 10 {
+		t.Errorf("got %d of the 10 packets since the join", got)
+	}
+}
+
+func TestUnicastIsUsedOnlyWhereItSavesAirtime(t *testing.T) {
+	for name, c := range map[string]struct {
+		receivers int
+		dBm       float64
+		options   []meshtest.Option
+		want      bool
+	}{
+		"one near child":     {1, -50, nil, true},
+		"switched off":       {1, -50, []meshtest.Option{noUnicast}, false},
+		"one far child":      {1, -80, nil, false},
+		"many near children": {6, -50, nil, false},
+	} {
+		var star meshtest.Graph
+		for n := range c.receivers {
+			star = star.And(1, 2+n)
+		}
+		m := meshtest.New(t, "adaptive", star, c.options...)
+		for _, edge := range star {
+			m.LinkAt(edge[0], edge[1], c.dBm)
+			m.Join(group, edge[1])
+		}
+		m.Stream(from(1, 5*time.Second))
+		m.Tap = func(_ int, frame []byte) {
+			var header wire.Data
+			if _, err := header.Parse(frame); err == nil && header.Flags.Has(wire.FlagUnicast) != c.want {
+				t.Fatalf("%s: a frame has the flags %#x", name, header.Flags)
+			}
+		}
+		m.MustDeliver(meshtest.Stream{From: []int{1}, For: time.Second, Size: 1200})
+	}
+}
+
+func TestRepairGivesWayOnAFullChannel(t *testing.T) {
+	m := settled(t, meshtest.Line(3), []int{3}, noUnicast)
+	m.Faults.Loss = 0.1
+	var before uint64
+	resent := func() uint64 { return m.Stats(1).Packets.Resent + m.Stats(2).Packets.Resent }
+	m.After(7*time.Second, func() { before = resent() })
+	m.After(10*time.Second, func() {
+		if resent()-before > 10 {
+			t.Errorf("resent %d of some 300 lost packets", resent()-before)
+		}
+	})
+	m.Stream(meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: 500, Size: 1400})
+}

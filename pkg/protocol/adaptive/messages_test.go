@@ -1,0 +1,101 @@
+package adaptive
+
+import (
+	"encoding/hex"
+	"errors"
+	"net/netip"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/prototest"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+var (
+	testGroup   = netip.MustParseAddr("239.1.1.1")
+	testAdvert  = advert{root: 1, round: 0xfffe, flags: isChild | hasSpare, cost: 1.5, path: []wire.NodeID{3, 2}, children: []wire.NodeID{9}}
+	testOffers  = []offer{{flowID{1, 0xb007}, 0x0102, viaBackbone | 5}}
+	testRequest = request{testGroup, 9, flowID{1, 0xb007}, 0x0102, 1<<63 | 1}
+
+	golden = []struct {
+		wire.Message
+		bytes string
+	}{
+		{wire.Message{Type: 32, Body: testAdvert.append(nil, testGroup)}, "04ef010101 00000001 fffe 22 0180 02 00000003 00000002 01 00000009"},
+		{wire.Message{Type: 33, Body: appendSummary(nil, testGroup, testOffers)}, "04ef010101 01 00000001 0000b007 00000102 85"},
+		{wire.Message{Type: 34, Body: testRequest.append(nil)}, "04ef010101 00000009 00000001 0000b007 00000102 8000000000000001"},
+	}
+)
+
+func TestLayouts(t *testing.T) {
+	longer := make([][]byte, len(golden))
+	for i, c := range golden {
+		if got := hex.EncodeToString(c.Body); got != strings.ReplaceAll(c.bytes, " ", "") {
+			t.Errorf("type %d is %s", c.Type, got)
+		}
+		longer[i] = []byte(string(c.Body) + "a later field")
+	}
+	var a advert
+	if _, err := a.parse(longer[0]); err != nil || !reflect.DeepEqual(a, testAdvert) {
+		t.Errorf("%+v, %v", a, err)
+	}
+	if _, offers, err := parseSummary(longer[1], nil); err != nil || !reflect.DeepEqual(offers, testOffers) {
+		t.Errorf("%+v, %v", offers, err)
+	}
+	if q, err := parseRequest(longer[2]); err != nil || q != testRequest {
+		t.Errorf("%+v, %v", q, err)
+	}
+}
+
+func TestTheLongestMessagesFit(t *testing.T) {
+	group := netip.MustParseAddr("ff05::1")
+	a := advert{path: make([]wire.NodeID, maxListed), children: make([]wire.NodeID, 2*maxListed)}
+	if size := max(len(a.append(nil, group)), len(appendSummary(nil, group, make([]offer, maxOffers)))); size > wire.MaxMessage {
+		t.Errorf("%d bytes", size)
+	}
+}
+
+func TestCutMessagesAreRefused(t *testing.T) {
+	env := prototest.Start(Default(), 9)
+	for _, c := range golden {
+		for length := range c.Body {
+			if err := env.Protocol.Receive(0, 3, wire.Message{Type: c.Type, Body: c.Body[:length]}); !errors.Is(err, wire.ErrMalformed) {
+				t.Errorf("type %d at %d bytes: %v", c.Type, length, err)
+			}
+		}
+	}
+	if err := env.Protocol.Receive(0, 3, wire.Message{Type: typeRequest + 1}); !errors.Is(err, protocol.ErrUnknownMessage) {
+		t.Errorf("an unknown type: %v", err)
+	}
+	if groups := env.Protocol.Groups(); len(groups) > 0 {
+		t.Errorf("state for %v", groups)
+	}
+}
+
+// Whatever a node hears, it forgets in time.
+func FuzzReceive(f *testing.F) {
+	for _, c := range golden {
+		f.Add(uint8(c.Type), c.Body)
+	}
+	f.Fuzz(func(t *testing.T, kind uint8, body []byte) {
+		env := prototest.Start(Default(), 9)
+		r := env.Protocol.(*router)
+		env.Befriend(3, -50)
+		_ = r.ReceiveHello(0, 3, &wire.Hello{Heard: []wire.NodeID{9}, Note: body})
+		_ = r.Join(0, testGroup)
+		r.Route(0, &protocol.Packet{Group: testGroup, Origin: 1, Boot: 0xb007, Sequence: 0x100, From: 3, First: true})
+		_ = r.Receive(0, 3, wire.Message{Type: wire.MessageType(kind), Body: body})
+		env.RunUntil(time.Second)
+		r.Leave(env.Now, testGroup)
+		for env.Now < time.Minute {
+			env.RunUntil(env.Now + time.Second)
+			r.AppendNote(env.Now, nil, []wire.NodeID{3})
+		}
+		if len(r.Groups()) > 0 || r.flowCount != 0 || r.entryCount != 0 {
+			t.Errorf("left with %v, %d flows and %d entries", r.Groups(), r.flowCount, r.entryCount)
+		}
+	})
+}

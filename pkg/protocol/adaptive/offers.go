@@ -1,0 +1,81 @@
+package adaptive
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	maxReminders = 2
+	// lossyFrom is the excess loss at which a link's packets are followed by reminders.
+	lossyFrom = 0.02
+)
+
+// sentPacket plans reminders of a packet that has gone over a lossy link, in case
+// no other follows to show the gap.
+func (g *group) sentPacket(now time.Duration, f *flow, decision *protocol.Decision) {
+	f.sentAt, f.remindAt = now, protocol.Never
+	if !decision.Unicast && !g.congested() && g.lossy(decision) {
+		f.remindAt, f.reminders = g.plan(now+2*g.patience()), maxReminders
+	}
+}
+
+// lossy reports whether a neighbour for whom a broadcast is meant may well miss it.
+func (g *group) lossy(decision *protocol.Decision) bool {
+	misses := func(p *peer) bool { return p != nil && p.loss < 1 && g.excess(p.loss) > lossyFrom }
+	if decision.Note&viaBackbone == 0 {
+		return slices.ContainsFunc(g.nextHops, func(id wire.NodeID) bool { return misses(g.peers[id]) })
+	}
+	for _, p := range g.peers {
+		if misses(p) {
+			return true
+		}
+	}
+	return false
+}
+
+func (g *group) remind(now time.Duration, f *flow) {
+	if o, holds := f.offer(); holds {
+		g.offers = append(g.offers[:0], o)
+		g.broadcast(typeSummary, appendSummary(g.body[:0], g.addr, g.offers))
+	}
+	f.remindAt = protocol.Never
+	if f.reminders--; f.reminders > 0 {
+		f.remindAt = now + 3*g.patience()
+	}
+}
+
+// summarize offers the packets of each flow that this node has lately sent.
+func (g *group) summarize(now time.Duration) {
+	g.offers = g.offers[:0]
+	for _, f := range g.flowOrder {
+		if o, holds := f.offer(); holds && now-f.sentAt < g.config.HelloInterval*3/2 && !g.congested() {
+			g.offers = append(g.offers, o)
+		}
+	}
+	for offers := range slices.Chunk(g.offers, maxOffers) {
+		g.broadcast(typeSummary, appendSummary(g.body[:0], g.addr, offers))
+	}
+}
+
+func (r *router) receiveSummary(now time.Duration, from wire.NodeID, body []byte) error {
+	addr, offers, err := parseSummary(body, r.offers[:0])
+	if r.offers = offers; err != nil {
+		return err
+	}
+	g, err := r.groups.Open(addr, r.newGroup)
+	if err != nil {
+		return err
+	}
+	for _, o := range offers {
+		if f := g.open(now, o); f != nil {
+			g.learn(now, f, o)
+			// The packet may still be on its way by another branch.
+			g.seek(now, f, from, f.align(o.held(), o.latest), r.patience())
+		}
+	}
+	return nil
+}

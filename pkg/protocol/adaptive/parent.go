@@ -1,0 +1,93 @@
+package adaptive
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Prices, in frames for each packet.
+const (
+	// rootPrice is less than a relay's: the root sends its own packets anyway.
+	rootPrice = 0.5
+	hopPrice  = 0.05
+	// loyalty is how much better another parent must be.
+	loyalty = 0.05
+	// urgentCost is that of a link which is left without waiting for a hello.
+	urgentCost = 1
+	// soundCost is the most for the link to a spare parent.
+	soundCost = 0.3
+)
+
+// eligible reports whether a neighbour is there, with a way to the root that is not through this node.
+func (g *group) eligible(e *entry) bool {
+	return e != nil && !e.has(isOrphan) && len(e.path) < maxListed && !slices.Contains(e.path, g.self) && !g.gone(e.from)
+}
+
+// share is this node's part of the frames that a parent and its way to the tree
+// cost. Children divide them, so a relay that has many draws more.
+func (g *group) share(e *entry) float64 {
+	frames := 1 + e.cost
+	if e.from == g.root {
+		frames = rootPrice
+	}
+	if e.has(isSpare) && e.from == g.parent {
+		// No child would gain by leaving alone, but the relay falls silent if all do.
+		return frames
+	}
+	return frames / float64(1+e.childrenBesides(g.self))
+}
+
+func (g *group) price(now time.Duration, e *entry) float64 {
+	depth := len(e.path)
+	if e.from != g.root {
+		depth++
+	}
+	return g.share(e) + g.linkCost(now, e.from) + hopPrice*float64(depth)
+}
+
+// findsSpare reports whether another relay, one that is staying, would do as the parent.
+func (g *group) findsSpare(now time.Duration) bool {
+	return g.parent != 0 && g.attached() && slices.ContainsFunc(g.entries, func(e *entry) bool {
+		return e.from != g.parent && len(e.children) > 0 && !e.has(isSpare) &&
+			g.eligible(e) && !slices.Contains(e.path, g.parent) && g.linkCost(now, e.from) < soundCost
+	})
+}
+
+// dispensable reports whether the node has children, and each of them a spare.
+func (g *group) dispensable() bool {
+	return len(g.children) > 0 && !slices.ContainsFunc(g.children, func(id wire.NodeID) bool { return !g.find(id).has(hasSpare) })
+}
+
+func (g *group) chooseParent(now time.Duration) {
+	if g.isRoot() {
+		return
+	}
+	var best wire.NodeID
+	least := math.Inf(1)
+	for _, e := range g.entries {
+		if !g.eligible(e) {
+			continue
+		}
+		price := g.price(now, e)
+		if e.from == g.parent && g.told.has(isChild) {
+			price -= loyalty
+		}
+		if price < least {
+			best, least = e.from, price
+		}
+	}
+	if best != g.parent {
+		g.parent, g.switchedAt = best, now
+		g.stopCalling()
+	}
+}
+
+func (g *group) tracePath() {
+	g.path = g.path[:0]
+	if parent := g.find(g.parent); parent != nil && g.parent != g.root {
+		g.path = append(append(g.path, g.parent), parent.path...)
+	}
+}

@@ -1,0 +1,60 @@
+package adaptive
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// backlog is the frames in the radio's queue past which a resend would come too late to help.
+const backlog = 1
+
+func (r *router) receiveRequest(now time.Duration, from wire.NodeID, body []byte) error {
+	q, err := parseRequest(body)
+	if g := r.groups.Find(q.group); err == nil && g != nil && q.holder == r.self {
+		if f := g.flow(now, q.flowID); f != nil {
+			g.answer(now, f, from, &q)
+		}
+	}
+	return err
+}
+
+// answer sends what the node has, and seeks the rest for a child.
+func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request) {
+	wanted := f.align(q.mask, q.latest)
+	if wire.After(q.latest, f.latest) {
+		wanted = q.mask >> (q.latest - f.latest)
+	}
+	if lacking := wanted &^ f.have &^ f.want; lacking != 0 && g.children.Has(asker) {
+		f.want, f.young[0] = f.want|lacking, f.young[0]|lacking
+		g.seek(now, f, f.from, lacking, 0)
+	}
+	if g.env.Load().Queued > backlog {
+		return
+	}
+	// One broadcast answers all who ask at about the same time.
+	if now-f.resentAt > g.patience()/2 {
+		f.resent, f.resentAt = 0, now
+	}
+	for due := wanted & f.have &^ f.resent; due != 0 && g.mayResend(now); {
+		oldest := bits.Len64(due) - 1
+		due &^= 1 << oldest
+		if broadcast := g.resend(f, f.latest-uint32(oldest), asker); broadcast {
+			f.resent |= 1 << oldest
+		}
+	}
+}
+
+func (g *group) resend(f *flow, sequence uint32, to wire.NodeID) (broadcast bool) {
+	decision := protocol.Decision{Action: protocol.Relay, Note: f.history(sequence)}
+	if f.backbone && g.root == 0 {
+		decision.Note |= viaBackbone
+	}
+	if g.nextHops = append(g.nextHops[:0], to); g.unicastPays(g.nextHops, f.size) {
+		decision.Unicast, decision.NextHops = true, g.nextHops
+	}
+	g.env.Resend(protocol.Packet{Group: g.addr, Origin: f.origin, Boot: f.boot, Sequence: sequence}, decision)
+	return !decision.Unicast
+}

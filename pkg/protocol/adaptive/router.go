@@ -1,0 +1,119 @@
+package adaptive
+
+import (
+	"net/netip"
+	"strconv"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	controlJitter = 5 * time.Millisecond
+	// State is bounded by these averages, at the most groups.
+	flowsPerGroup   = 8
+	entriesPerGroup = 16
+	longAgo         = -time.Hour
+)
+
+// router is one node's part in every group.
+type router struct {
+	env    protocol.Env
+	self   wire.NodeID
+	config Config
+	groups *protocol.Table[group]
+	// flowCount and entryCount are of all groups.
+	flowCount, entryCount int
+
+	around *cds.Neighborhood
+	peers  map[wire.NodeID]*peer
+	hellos int // sent so far, up to youngHellos
+
+	requests, resends allowance
+
+	// Storage that is used again.
+	heard    advert
+	offers   []offer
+	nextHops []wire.NodeID
+	body     []byte
+}
+
+func newRouter(env protocol.Env, config Config) *router {
+	return &router{
+		env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env),
+		around: cds.New(env, config.hold(), 0), peers: map[wire.NodeID]*peer{},
+	}
+}
+
+func (r *router) Join(now time.Duration, addr netip.Addr) error {
+	g, err := r.groups.Open(addr, r.newGroup)
+	if err == nil {
+		g.receiver = true
+		g.update(now)
+	}
+	return err
+}
+
+func (r *router) Leave(now time.Duration, addr netip.Addr) {
+	if g := r.groups.Find(addr); g != nil {
+		g.receiver = false
+		g.update(now)
+	}
+}
+
+func (r *router) Receive(now time.Duration, from wire.NodeID, message wire.Message) error {
+	switch message.Type {
+	case typeAdvert:
+		return r.receiveAdvert(now, from, message.Body)
+	case typeSummary:
+		return r.receiveSummary(now, from, message.Body)
+	case typeRequest:
+		return r.receiveRequest(now, from, message.Body)
+	default:
+		return protocol.ErrUnknownMessage
+	}
+}
+
+func (r *router) Advance(now time.Duration) {
+	r.around.Advance(now)
+	r.groups.Sweep(func(g *group) bool {
+		g.advanceTree(now)
+		g.advanceRepair(now)
+		return g.inUse()
+	})
+}
+
+func (r *router) broadcast(kind wire.MessageType, body []byte) {
+	r.body = body
+	r.env.Broadcast(wire.Message{Type: kind, Body: body}, controlJitter)
+}
+
+func (r *router) Groups() []netip.Addr { return r.groups.Groups() }
+
+func (r *router) Describe(now time.Duration, addr netip.Addr) protocol.GroupState {
+	g := r.groups.Find(addr)
+	if g == nil || g.root == 0 {
+		if r.inBackbone() {
+			return protocol.GroupState{Role: "backbone", Relay: true}
+		}
+		return protocol.GroupState{Role: "covered"}
+	}
+	state := protocol.GroupState{
+		Role: "outside", Core: g.root, Parent: g.parent, Relay: len(g.children) > 0 || now < g.carriedUntil,
+		Detail: map[string]string{"children": strconv.Itoa(len(g.children))},
+	}
+	switch {
+	case g.isRoot():
+		state.Role = "root"
+	case len(g.children) > 0:
+		state.Role = "relay"
+	case g.receiver:
+		state.Role = "leaf"
+	}
+	if g.parent != 0 {
+		state.Detail["depth"] = strconv.Itoa(len(g.path) + 1)
+	}
+	return state
+}

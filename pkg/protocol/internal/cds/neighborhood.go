@@ -1,0 +1,121 @@
+package cds
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	maxPriority = 127
+	// In a note a neighbour is lost (0), heardOnly, or symmetric with its priority.
+	heardOnly = 0x01
+	symmetric = 0x80
+)
+
+// peer is a neighbour's latest hello.
+type peer struct {
+	neighbor
+	heardAt time.Duration
+	hearsUs bool
+}
+
+// Neighborhood is two hops around a node, as the notes of hellos describe them.
+type Neighborhood struct {
+	env      protocol.Env
+	hold     time.Duration
+	priority uint8
+	peers    map[wire.NodeID]*peer
+
+	// announced is the priority that the neighbours know, by which they too elect.
+	announced uint8
+	neighbors []neighbor
+	election  election
+	relay     bool
+	outdated  bool
+}
+
+// New returns a neighbourhood in which a hello counts for hold. With priority
+// zero, the node ranks by its number of neighbours.
+func New(env protocol.Env, hold time.Duration, priority uint8) *Neighborhood {
+	return &Neighborhood{env: env, hold: hold, priority: priority, peers: map[wire.NodeID]*peer{}}
+}
+
+// AppendNote adds this node's priority, and then a byte for each node in heard.
+func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID) []byte {
+	start, degree := len(note), 0
+	note = append(note, 0)
+	for _, id := range heard {
+		var status byte
+		if p := n.peers[id]; p != nil && p.hearsUs {
+			status = symmetric | p.priority
+			degree++
+		} else if p != nil {
+			status = heardOnly
+		}
+		note = append(note, status)
+	}
+	n.announced, n.outdated = cmp.Or(n.priority, uint8(min(degree, maxPriority))), true
+	note[start] = n.announced
+	return note
+}
+
+// Receive takes in a hello, and returns the part of its note that follows AppendNote's.
+func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.Hello) (rest []byte, err error) {
+	if len(hello.Note) < 1+len(hello.Heard) {
+		return nil, wire.ErrMalformed
+	}
+	p := n.peers[from]
+	if p == nil {
+		p = new(peer)
+		n.peers[from] = p
+	}
+	*p = peer{neighbor: neighbor{rank{hello.Note[0] & maxPriority, from}, p.neighbors[:0]}, heardAt: now}
+	for i, id := range hello.Heard {
+		if status := hello.Note[1+i]; id == n.env.Self() {
+			p.hearsUs = status != 0
+		} else if status&symmetric != 0 {
+			p.neighbors = append(p.neighbors, rank{status & maxPriority, id})
+		}
+	}
+	n.outdated = true
+	n.env.Wake(now + n.hold)
+	return hello.Note[1+len(hello.Heard):], nil
+}
+
+// Advance forgets the neighbours that have fallen silent.
+func (n *Neighborhood) Advance(now time.Duration) {
+	for id, p := range n.peers {
+		if protocol.Due(n.env, now, p.heardAt+n.hold) {
+			delete(n.peers, id)
+			n.outdated = true
+		}
+	}
+}
+
+// IsRelay holds the election only when its result is needed.
+func (n *Neighborhood) IsRelay() bool {
+	if n.outdated {
+		n.neighbors = n.neighbors[:0]
+		for _, p := range n.peers {
+			if p.hearsUs {
+				n.neighbors = append(n.neighbors, p.neighbor)
+			}
+		}
+		slices.SortFunc(n.neighbors, func(a, b neighbor) int { return cmp.Compare(a.id, b.id) })
+		n.relay, n.outdated = n.election.isRelay(rank{n.announced, n.env.Self()}, n.neighbors), false
+	}
+	return n.relay
+}
+
+// Priority is the one last announced.
+func (n *Neighborhood) Priority() int { return int(n.announced) }
+
+// Linked reports whether a neighbour says that it and another node hear each other.
+func (n *Neighborhood) Linked(neighbor, other wire.NodeID) bool {
+	p := n.peers[neighbor]
+	return p != nil && slices.ContainsFunc(p.neighbors, func(r rank) bool { return r.id == other })
+}
