@@ -35,8 +35,8 @@ func (r *router) receiveAdvert(now time.Duration, from wire.NodeID, body []byte)
 		return protocol.ErrLimit
 	}
 	e.copyFrom(a)
-	e.heardAt = now
-	r.env.Wake(now + r.config.hold())
+	e.until = now + r.hold(from)
+	r.env.Wake(e.until)
 	if from == g.parent && g.attached() {
 		g.heardParent(now, e)
 	}

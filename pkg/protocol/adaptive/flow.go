@@ -28,6 +28,8 @@ type flow struct {
 	resentAt time.Duration
 
 	lastAt, agedAt time.Duration
+	// gap is the time between the latest packets.
+	gap time.Duration
 	// from is the neighbour that brought the latest packet, and holder the one to ask.
 	from, holder wire.NodeID
 	askAt        time.Duration

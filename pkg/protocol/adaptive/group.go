@@ -14,8 +14,8 @@ import (
 // entry is a neighbour's latest advert.
 type entry struct {
 	advert
-	from    wire.NodeID
-	heardAt time.Duration
+	from  wire.NodeID
+	until time.Duration
 }
 
 // group is one node's part in one group.
@@ -150,7 +150,7 @@ func (g *group) review(now time.Duration) {
 }
 
 func (g *group) advanceTree(now time.Duration) {
-	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, e.heardAt+g.config.hold()) })
+	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, e.until) })
 	if g.expire(now) || lapsed {
 		g.update(now)
 	}

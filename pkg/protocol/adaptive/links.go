@@ -15,6 +15,9 @@ const (
 	lossUnit    = 255
 	// usualLoss is what collisions take from any link of a quiet channel.
 	usualLoss = 0.1
+	worstLoss = 0.9
+	// lossyFrom is the excess loss past which a link is given more time and more tries.
+	lossyFrom = 0.02
 	// farAhead, times the lookahead, is when a link that will fail is first avoided.
 	farAhead = 4
 )
@@ -30,9 +33,10 @@ const (
 
 // peer is what a neighbour's hellos say of its link to this node.
 type peer struct {
-	helloAt time.Duration
-	// loss is the share of this node's frames that the neighbour misses.
+	// loss is the share of this node's frames that the neighbour missed, when it last
+	// heard any. deaf says that it no longer does.
 	loss float64
+	deaf bool
 	// silentAt is when it last failed to answer.
 	silentAt time.Duration
 }
@@ -57,13 +61,13 @@ func (r *router) AppendNote(now time.Duration, note []byte, heard []wire.NodeID)
 }
 
 func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
-	losses, err := r.around.Receive(now, from, hello)
+	losses, err := r.around.Receive(from, hello, now+r.hold(from))
 	if err != nil || len(losses) < len(hello.Heard) {
 		return wire.ErrMalformed
 	}
 	p := r.peer(from)
-	p.helloAt, p.loss = now, 1
-	if at := slices.Index(hello.Heard, r.self); at >= 0 && hello.Note[1+at] != 0 {
+	at := slices.Index(hello.Heard, r.self)
+	if p.deaf = at < 0 || hello.Note[1+at] == 0; at >= 0 {
 		p.loss = float64(losses[at]) / lossUnit
 	}
 	return nil
@@ -72,7 +76,7 @@ func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.H
 func (r *router) peer(id wire.NodeID) *peer {
 	p := r.peers[id]
 	if p == nil {
-		p = &peer{loss: 1, silentAt: longAgo}
+		p = &peer{deaf: true, silentAt: longAgo}
 		r.peers[id] = p
 	}
 	return p
@@ -87,7 +91,10 @@ func (r *router) linkCost(now time.Duration, id wire.NodeID) float64 {
 	if link == nil || p == nil {
 		return math.Inf(1)
 	}
-	loss, idle := min(max(link.Loss(), p.loss), 0.9), 1-r.env.Load().Busy
+	loss, idle := min(max(link.Loss(), p.loss), worstLoss), 1-r.env.Load().Busy
+	if p.deaf {
+		loss = worstLoss
+	}
 	cost := lossPrice * r.excess(loss) / (1 - loss)
 	silence := now - link.LastHeard
 	if margin, known := link.Margin(silence + r.config.Lookahead); known && margin < 0 {
@@ -111,4 +118,18 @@ func (r *router) excess(loss float64) float64 { return max(0, loss-usualLoss-r.e
 func (r *router) gone(id wire.NodeID) bool {
 	p := r.peers[id]
 	return p != nil && !r.heardSince(id, p.silentAt)
+}
+
+// lossy reports whether a link works both ways, but loses more than collisions explain.
+func (r *router) lossy(id wire.NodeID) bool {
+	link, p := r.env.Link(id), r.peers[id]
+	return link != nil && p != nil && !link.OneWay && r.excess(max(link.Loss(), p.loss)) > lossyFrom
+}
+
+// hold is how long a neighbour's hello or advert counts.
+func (r *router) hold(id wire.NodeID) time.Duration {
+	if r.lossy(id) {
+		return 2 * r.config.hold()
+	}
+	return r.config.hold()
 }

@@ -123,7 +123,7 @@ func TestALoneDatagramIsRepairedToo(t *testing.T) {
 		missed += m.Stream(meshtest.Stream{From: []int{1}, For: time.Second, Rate: 1}).Missed(5)
 		m.Run(3 * time.Second)
 	}
-	if missed > 15 { // Plain relaying misses 59.
+	if missed > 5 { // Plain relaying misses 59.
 		t.Errorf("missed %d of 100", missed)
 	}
 }

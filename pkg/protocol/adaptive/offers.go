@@ -8,29 +8,28 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const (
-	maxReminders = 2
-	// lossyFrom is the excess loss at which a link's packets are followed by reminders.
-	lossyFrom = 0.02
-)
+const maxReminders = 2
 
 // sentPacket plans reminders of a packet that has gone over a lossy link, in case
 // no other follows to show the gap.
 func (g *group) sentPacket(now time.Duration, f *flow, decision *protocol.Decision) {
-	f.sentAt, f.remindAt = now, protocol.Never
-	if !decision.Unicast && !g.congested() && g.lossy(decision) {
-		f.remindAt, f.reminders = g.plan(now+2*g.patience()), maxReminders
+	f.sentAt, f.remindAt, f.backbone = now, protocol.Never, decision.Note&viaBackbone != 0
+	if !decision.Unicast && !g.congested() && g.mayBeMissed(decision) {
+		wait := 2 * g.patience()
+		if f.gap < g.config.HelloInterval/2 {
+			wait += 2 * f.gap // The next packet will do it for nothing.
+		}
+		f.remindAt, f.reminders = g.plan(now+wait), maxReminders
 	}
 }
 
-// lossy reports whether a neighbour for whom a broadcast is meant may well miss it.
-func (g *group) lossy(decision *protocol.Decision) bool {
-	misses := func(p *peer) bool { return p != nil && p.loss < 1 && g.excess(p.loss) > lossyFrom }
+// mayBeMissed reports whether a broadcast is meant for a neighbour on a lossy link.
+func (g *group) mayBeMissed(decision *protocol.Decision) bool {
 	if decision.Note&viaBackbone == 0 {
-		return slices.ContainsFunc(g.nextHops, func(id wire.NodeID) bool { return misses(g.peers[id]) })
+		return slices.ContainsFunc(g.nextHops, g.lossy)
 	}
-	for _, p := range g.peers {
-		if misses(p) {
+	for id := range g.peers {
+		if g.lossy(id) {
 			return true
 		}
 	}

@@ -1,6 +1,7 @@
 package adaptive
 
 import (
+	"math/bits"
 	"slices"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 const (
 	// askDelay gives a packet that was only overtaken the time to come.
 	askDelay     = 10 * time.Millisecond
-	maxTries     = 4
+	usualTries   = 4
 	requestGap   = 20 * time.Millisecond
 	requestBurst = 15 * requestGap
 )
@@ -53,10 +54,13 @@ func (g *group) record(now time.Duration, packet *protocol.Packet) *flow {
 		f.from, f.size = packet.From, packet.Size
 	}
 	if f.missing() != 0 && !packet.Local() {
-		// A note reaches back only so far, and a new parent may have to ask its own.
-		guess := passed >> (historyBits + 1) << (historyBits + 1)
+		// A note reaches back only so far, so nobody will offer the packets that slip past it.
+		guess := passed << (historyBits + 1)
+		if !g.lossy(packet.From) {
+			guess &= passed
+		}
 		if known && now-g.switchedAt < g.config.RepairWindow {
-			guess = passed
+			guess |= passed // A new parent may have to ask its own.
 		}
 		g.seek(now, f, packet.From, f.align(o.held(), o.latest)|guess, askDelay)
 	}
@@ -75,7 +79,7 @@ func (g *group) learn(now time.Duration, f *flow, o offer) uint64 {
 	if f.origin != g.self && (needed || f.backbone && g.root == 0 && g.inBackbone()) {
 		f.want |= passed
 	}
-	f.lastAt = now
+	f.lastAt, f.gap = now, (now-f.lastAt)/time.Duration(bits.OnesCount64(passed))
 	return passed
 }
 
@@ -100,7 +104,7 @@ func (g *group) plan(at time.Duration) time.Duration {
 }
 
 func (g *group) ask(now time.Duration, f *flow) {
-	if f.asked &= f.missing(); f.asked == 0 || f.tries >= maxTries || g.congested() {
+	if f.asked &= f.missing(); f.asked == 0 || f.tries >= g.triesAt(f.holder) || g.congested() {
 		f.asked, f.askAt = 0, protocol.Never
 		return
 	}
@@ -110,6 +114,13 @@ func (g *group) ask(now time.Duration, f *flow) {
 	}
 	f.tries++
 	f.askAt = g.plan(now + g.patience())
+}
+
+func (r *router) triesAt(holder wire.NodeID) int {
+	if r.lossy(holder) {
+		return 2 * usualTries
+	}
+	return usualTries
 }
 
 // advanceRepair sends the requests and reminders that are due.

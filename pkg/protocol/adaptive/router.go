@@ -43,7 +43,7 @@ type router struct {
 func newRouter(env protocol.Env, config Config) *router {
 	return &router{
 		env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env),
-		around: cds.New(env, config.hold(), 0), peers: map[wire.NodeID]*peer{},
+		around: cds.New(env, 0), peers: map[wire.NodeID]*peer{},
 	}
 }
 

@@ -8,11 +8,8 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// A parent counts as gone after so many calls without an answer.
-const (
-	callsIfSilent = 3
-	callsIfHeard  = 6
-)
+// fewestCalls without an answer make a parent count as gone.
+const fewestCalls = 3
 
 // call asks the parent to show that it counts this node among its children.
 func (g *group) call(now time.Duration) {
@@ -55,12 +52,24 @@ func (g *group) watchParent(now time.Duration) {
 	}
 	switch {
 	case !protocol.Due(g.env, now, g.callAt):
-	case g.calls < callsIfSilent, g.calls < callsIfHeard && g.heardSince(g.parent, g.calledAt):
+	case g.calls < g.callsDue():
 		g.call(now)
 	default:
 		g.stopCalling()
 		g.giveUpOn(now, g.parent)
 	}
+}
+
+// callsDue doubles for each sign that the silence may be chance.
+func (g *group) callsDue() int {
+	calls := fewestCalls
+	if g.heardSince(g.parent, g.calledAt) {
+		calls *= 2
+	}
+	if g.lossy(g.parent) {
+		calls *= 2
+	}
+	return calls
 }
 
 func (r *router) heardSince(neighbor wire.NodeID, since time.Duration) bool {

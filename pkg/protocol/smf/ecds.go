@@ -34,13 +34,13 @@ func (c *ECDS) Validate() error {
 
 // New implements protocol.Config.
 func (c *ECDS) New(env protocol.Env) protocol.Protocol {
-	return &ecds{flood: flood{jitter: c.Jitter}, interval: c.HelloInterval, around: cds.New(env, c.HoldTime, c.Priority)}
+	return &ecds{flood: flood{jitter: c.Jitter}, interval: c.HelloInterval, hold: c.HoldTime, around: cds.New(env, c.Priority)}
 }
 
 type ecds struct {
 	flood
-	interval time.Duration
-	around   *cds.Neighborhood
+	interval, hold time.Duration
+	around         *cds.Neighborhood
 }
 
 func (e *ecds) HelloInterval() time.Duration { return e.interval }
@@ -50,7 +50,7 @@ func (e *ecds) AppendNote(_ time.Duration, note []byte, heard []wire.NodeID) []b
 }
 
 func (e *ecds) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
-	_, err := e.around.Receive(now, from, hello)
+	_, err := e.around.Receive(from, hello, now+e.hold)
 	return err
 }
 

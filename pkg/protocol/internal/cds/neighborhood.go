@@ -19,14 +19,13 @@ const (
 // peer is a neighbour's latest hello.
 type peer struct {
 	neighbor
-	heardAt time.Duration
+	until   time.Duration
 	hearsUs bool
 }
 
 // Neighborhood is two hops around a node, as the notes of hellos describe them.
 type Neighborhood struct {
 	env      protocol.Env
-	hold     time.Duration
 	priority uint8
 	peers    map[wire.NodeID]*peer
 
@@ -38,10 +37,10 @@ type Neighborhood struct {
 	outdated  bool
 }
 
-// New returns a neighbourhood in which a hello counts for hold. With priority
-// zero, the node ranks by its number of neighbours.
-func New(env protocol.Env, hold time.Duration, priority uint8) *Neighborhood {
-	return &Neighborhood{env: env, hold: hold, priority: priority, peers: map[wire.NodeID]*peer{}}
+// New returns an empty neighbourhood. With priority zero, the node ranks by its
+// number of neighbours.
+func New(env protocol.Env, priority uint8) *Neighborhood {
+	return &Neighborhood{env: env, priority: priority, peers: map[wire.NodeID]*peer{}}
 }
 
 // AppendNote adds this node's priority, and then a byte for each node in heard.
@@ -63,8 +62,9 @@ func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID) []byte {
 	return note
 }
 
-// Receive takes in a hello, and returns the part of its note that follows AppendNote's.
-func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.Hello) (rest []byte, err error) {
+// Receive takes in a hello that counts until a time, and returns the part of its
+// note that follows AppendNote's.
+func (n *Neighborhood) Receive(from wire.NodeID, hello *wire.Hello, until time.Duration) (rest []byte, err error) {
 	if len(hello.Note) < 1+len(hello.Heard) {
 		return nil, wire.ErrMalformed
 	}
@@ -73,7 +73,7 @@ func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.
 		p = new(peer)
 		n.peers[from] = p
 	}
-	*p = peer{neighbor: neighbor{rank{hello.Note[0] & maxPriority, from}, p.neighbors[:0]}, heardAt: now}
+	*p = peer{neighbor: neighbor{rank{hello.Note[0] & maxPriority, from}, p.neighbors[:0]}, until: until}
 	for i, id := range hello.Heard {
 		if status := hello.Note[1+i]; id == n.env.Self() {
 			p.hearsUs = status != 0
@@ -82,14 +82,14 @@ func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.
 		}
 	}
 	n.outdated = true
-	n.env.Wake(now + n.hold)
+	n.env.Wake(until)
 	return hello.Note[1+len(hello.Heard):], nil
 }
 
 // Advance forgets the neighbours that have fallen silent.
 func (n *Neighborhood) Advance(now time.Duration) {
 	for id, p := range n.peers {
-		if protocol.Due(n.env, now, p.heardAt+n.hold) {
+		if protocol.Due(n.env, now, p.until) {
 			delete(n.peers, id)
 			n.outdated = true
 		}
