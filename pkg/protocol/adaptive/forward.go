@@ -29,7 +29,7 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	if packet.Relayed {
 		return protocol.Decision{}
 	}
-	decision := g.decide(now, packet)
+	decision := g.decide(now, packet, g.leisurely(f))
 	decision.Keep = r.config.RepairWindow
 	if f != nil && decision.Action != protocol.Ignore {
 		decision.Note |= f.history(packet.Sequence)
@@ -41,7 +41,13 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	return decision
 }
 
-func (g *group) decide(now time.Duration, packet *protocol.Packet) protocol.Decision {
+// leisurely reports whether a flow is so slow that a summary would repair one packet
+// before the next is due. Precautions against loss then cost more than they save.
+func (r *router) leisurely(f *flow) bool {
+	return f != nil && f.gap > 2*r.config.HelloInterval && f.gap < flowLifetime
+}
+
+func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
 	if packet.Local() {
 		g.claim(now)
 	}
@@ -58,7 +64,7 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet) protocol.Deci
 			return g.overBackbone(packet)
 		}
 	case ours, len(g.children) > 0, now < g.handoverUntil:
-		return g.overTree(now, packet)
+		return g.overTree(now, packet, leisurely)
 	}
 	return protocol.Decision{}
 }
@@ -72,9 +78,9 @@ func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
 }
 
 // overTree sends a packet to the neighbours on the tree that cannot have it yet.
-func (g *group) overTree(now time.Duration, packet *protocol.Packet) protocol.Decision {
+func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
 	targets, parent := g.nextHops[:0], g.find(g.parent)
-	trusting := !packet.Local() && !packet.Unicast && g.crowded()
+	trusting := !packet.Local() && !packet.Unicast && (leisurely || g.crowded())
 	lacks := func(id wire.NodeID) bool {
 		return id != packet.From && id != packet.Origin && (!trusting || !g.around.Linked(packet.From, id))
 	}
@@ -105,7 +111,7 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet) protocol.De
 	}
 	if upward && (packet.Local() || packet.Named || len(parent.children) == 0) {
 		decision.NextHops = targets[:1]
-		if g.passesOn(parent) && g.env.Load().Busy < watchfulUntil {
+		if g.passesOn(parent) && !leisurely && g.env.Load().Busy < watchfulUntil {
 			decision.AckTimeout = g.patience()
 		}
 	}

@@ -101,6 +101,26 @@ func TestReceiversGatherUnderOneRelay(t *testing.T) {
 	}
 }
 
+func TestSlowSourcesOfABusyGroupSkipARelayWhoseChildrenHaveHeard(t *testing.T) {
+	// Nodes 3 and 4 are children of 2, and hear each other.
+	m := settled(t, meshtest.Path(1, 2, 3, 4, 2), []int{3, 4}, noUnicast)
+	relayed := func(gap time.Duration) int {
+		count := 0
+		m.Tap = func(from int, frame []byte) {
+			var header wire.Data
+			if _, err := header.Parse(frame); err == nil && from == 2 && header.Origin == meshtest.ID(3) {
+				count++
+			}
+		}
+		senders := append(slices.Repeat([]int{1}, int(gap/(100*time.Millisecond))-1), 3)
+		m.MustDeliver(meshtest.Stream{From: senders, For: 10 * gap})
+		return count
+	}
+	if fast, slow := relayed(500*time.Millisecond), relayed(3*time.Second); fast != 10 || slow > 1 {
+		t.Errorf("node 2 relayed %d of ten packets of a fast flow, and %d of a slow one", fast, slow)
+	}
+}
+
 func TestLostFramesAreAskedForAtEachHop(t *testing.T) {
 	delivered := func(options ...meshtest.Option) float64 {
 		m := settled(t, meshtest.Line(6), []int{6}, append(options, noUnicast)...)

@@ -14,7 +14,7 @@ const (
 	rootPrice = 0.5
 	hopPrice  = 0.05
 	// loyalty is how much better another parent must be.
-	loyalty = 0.05
+	loyalty = 0.02
 	// urgentCost is that of a link which is left without waiting for a hello.
 	urgentCost = 1
 	// soundCost is the most for the link to a spare parent.
