@@ -33,7 +33,11 @@ type group struct {
 	path       []wire.NodeID
 	children   idset.Set
 	switchedAt time.Duration
-	// handoverUntil keeps a relay of the last tree at work while the next one forms.
+	// restless is added to loyalty. It grows as the node changes its mind, and fades.
+	restless float64
+	// lingering keeps a node on the tree, and handoverUntil has it relay, while the
+	// children that it had find their next way.
+	lingering     bool
 	handoverUntil time.Duration
 	carriedUntil  time.Duration // outside the tree, but lately on a sender's way to it
 
@@ -95,7 +99,7 @@ func (g *group) forget(gone func(*entry) bool) bool {
 }
 
 // attached reports whether the node is on the tree, if there is one.
-func (g *group) attached() bool { return g.receiver || len(g.children) > 0 }
+func (g *group) attached() bool { return g.receiver || len(g.children) > 0 || g.lingering }
 
 // feeds reports whether there are receivers by way of a parent.
 func (g *group) feeds(parent *entry) bool {
@@ -110,14 +114,17 @@ func (g *group) passesOn(parent *entry) bool {
 // update works out the node's place again after any change, and tells the
 // neighbours what cannot wait for the next hello.
 func (g *group) update(now time.Duration) {
-	wasAttached := g.needSince != protocol.Never
+	hadChildren, wasAttached := len(g.children) > 0, g.needSince != protocol.Never
 	g.children = g.children[:0]
 	for _, e := range g.entries {
 		if e.has(isChild) && e.parent() == g.self && e.from != g.root {
 			g.children = append(g.children, e.from)
 		}
 	}
-	if !g.attached() {
+	if hadChildren && len(g.children) == 0 {
+		g.handoverUntil = max(g.handoverUntil, now+g.patience())
+	}
+	if g.lingering = !protocol.Due(g.env, now, g.handoverUntil); !g.attached() {
 		g.needSince = protocol.Never
 		g.stopCalling()
 	} else if !wasAttached {
@@ -143,7 +150,7 @@ func (g *group) review(now time.Duration) {
 		return
 	}
 	g.renew(now)
-	g.chooseParent(now)
+	g.reconsider(now)
 	g.tracePath()
 	g.tellNews(now)
 	g.advertise(now)
@@ -151,7 +158,7 @@ func (g *group) review(now time.Duration) {
 
 func (g *group) advanceTree(now time.Duration) {
 	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, e.until) })
-	if g.expire(now) || lapsed {
+	if g.expire(now) || lapsed || g.lingering {
 		g.update(now)
 	}
 	g.watchParent(now)

@@ -101,6 +101,26 @@ func TestReceiversGatherUnderOneRelay(t *testing.T) {
 	}
 }
 
+func TestAStillTreeComesToRest(t *testing.T) {
+	changes := 0
+	for seed := range uint64(30) {
+		m := settled(t, meshtest.Scatter(25, rand.New(rand.NewPCG(seed, 4))), []int{5, 10, 15}, meshtest.Seed(seed))
+		tree := ""
+		for second := range 20 {
+			m.After(time.Duration(second)*time.Second, func() {
+				before := tree
+				if tree = fmt.Sprint(m.WithRole(group, "relay")); before != "" && before != tree {
+					changes++
+				}
+			})
+		}
+		m.MustDeliver(from(1, 20*time.Second))
+	}
+	if changes > 10 {
+		t.Errorf("the relays changed in %d of 570 seconds", changes)
+	}
+}
+
 func TestSlowSourcesOfABusyGroupSkipARelayWhoseChildrenHaveHeard(t *testing.T) {
 	// Nodes 3 and 4 are children of 2, and hear each other.
 	m := settled(t, meshtest.Path(1, 2, 3, 4, 2), []int{3, 4}, noUnicast)

@@ -15,6 +15,9 @@ const (
 	hopPrice  = 0.05
 	// loyalty is how much better another parent must be.
 	loyalty = 0.02
+	// restlessStep is added to that by each change of mind, and calming is what a hello leaves of it.
+	restlessStep = 0.2
+	calming      = 0.9
 	// urgentCost is that of a link which is left without waiting for a hello.
 	urgentCost = 1
 	// soundCost is the most for the link to a spare parent.
@@ -45,7 +48,21 @@ func (g *group) price(now time.Duration, e *entry) float64 {
 	if e.from != g.root {
 		depth++
 	}
-	return g.share(e) + g.linkCost(now, e.from) + hopPrice*float64(depth)
+	share := g.share(e)
+	if parent := g.find(g.parent); parent != nil && g.attached() && g.leansOnBranch(e, parent) {
+		share = max(share, g.share(parent))
+	}
+	return share + g.linkCost(now, e.from) + hopPrice*float64(depth)
+}
+
+// leansOnBranch reports whether a neighbour looks cheap only because it would share
+// relays with this node's own branch, which it is no shorter than.
+func (g *group) leansOnBranch(e, parent *entry) bool {
+	if slices.Contains(e.path, g.parent) {
+		return true
+	}
+	return !e.has(isChild) && e.from != g.root && len(e.path) >= len(parent.path) &&
+		(e.parent() == g.root || slices.Contains(g.path, e.parent()))
 }
 
 // findsSpare reports whether another relay, one that is staying, would do as the parent.
@@ -73,7 +90,7 @@ func (g *group) chooseParent(now time.Duration) {
 		}
 		price := g.price(now, e)
 		if e.from == g.parent && g.told.has(isChild) {
-			price -= loyalty
+			price -= loyalty + g.restless
 		}
 		if price < least {
 			best, least = e.from, price
@@ -82,6 +99,16 @@ func (g *group) chooseParent(now time.Duration) {
 	if best != g.parent {
 		g.parent, g.switchedAt = best, now
 		g.stopCalling()
+	}
+}
+
+// reconsider is chooseParent at leisure. Costs lag behind the changes that they cause,
+// so without damping a node could go back and forth for ever.
+func (g *group) reconsider(now time.Duration) {
+	before, settled := g.parent, now-g.switchedAt > g.config.hold()
+	g.chooseParent(now)
+	if g.restless *= calming; g.parent != before && !settled && g.attached() {
+		g.restless += restlessStep
 	}
 }
 

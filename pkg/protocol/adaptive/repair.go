@@ -76,6 +76,9 @@ func (g *group) learn(now time.Duration, f *flow, o offer) uint64 {
 	f.backbone = o.note&viaBackbone != 0
 	// What went by before the node came to need the group is not its to ask for.
 	needed := g.needSince <= max(f.lastAt, now-g.config.RepairWindow)
+	if g.isRoot() && !g.receiver && len(g.children) < 2 {
+		needed = false // Another's packet can only have come from its one branch.
+	}
 	if f.origin != g.self && (needed || f.backbone && g.root == 0 && g.inBackbone()) {
 		f.want |= passed
 	}

@@ -21,13 +21,13 @@ func (r *router) receiveRequest(now time.Duration, from wire.NodeID, body []byte
 	return err
 }
 
-// answer sends what the node has, and seeks the rest for a child.
+// answer sends what the node has, and seeks the rest if it is on the tree.
 func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request) {
 	wanted := f.align(q.mask, q.latest)
 	if wire.After(q.latest, f.latest) {
 		wanted = q.mask >> (q.latest - f.latest)
 	}
-	if lacking := wanted &^ f.have &^ f.want; lacking != 0 && g.children.Has(asker) {
+	if lacking := wanted &^ f.have &^ f.want; lacking != 0 && g.attached() {
 		f.want, f.young[0] = f.want|lacking, f.young[0]|lacking
 		g.seek(now, f, f.from, lacking, 0)
 	}
