@@ -14,7 +14,7 @@ import (
 	"time"
 )
 
-var everyCase = flag.Bool("every-case", false, "compare with every run of ns-2, which takes some minutes")
+var everyCase = flag.Bool("every-case", false, "run every case of the ns-2 movements, which takes some minutes")
 
 // ns2Run is a row of results.csv, by heading.
 type ns2Run map[string]string

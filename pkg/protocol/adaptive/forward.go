@@ -96,7 +96,7 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 	g.nextHops = targets
 	decision := protocol.Decision{Action: protocol.Relay}
 	switch {
-	case len(targets) > 0 || now < g.handoverUntil:
+	case len(targets) > 0, now < g.handoverUntil && !leisurely:
 	case packet.Local():
 		return protocol.Decision{Action: protocol.NoRoute}
 	default:

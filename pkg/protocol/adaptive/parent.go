@@ -16,7 +16,7 @@ const (
 	// loyalty is how much better another parent must be.
 	loyalty = 0.02
 	// restlessStep is added to that by each change of mind, and calming is what a hello leaves of it.
-	restlessStep = 0.2
+	restlessStep = 0.1
 	calming      = 0.9
 	// urgentCost is that of a link which is left without waiting for a hello.
 	urgentCost = 1

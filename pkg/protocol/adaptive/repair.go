@@ -136,7 +136,7 @@ func (g *group) advanceRepair(now time.Duration) {
 		if min(f.askAt, f.remindAt) <= now {
 			f.age(now, g.config.RepairWindow)
 		}
-		if f.askAt <= now && g.crowded() {
+		if f.askAt <= now && (g.crowded() || g.leisurely(f) && g.root != 0 && !g.lossy(f.holder)) {
 			f.askAt = protocol.Never // The next hello takes it along.
 		} else if f.askAt <= now {
 			g.ask(now, f)
