@@ -1,7 +1,9 @@
 package air
 
 import (
+	"encoding/binary"
 	"fmt"
+	"net/netip"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -37,24 +39,47 @@ const (
 	dataSlot = lastSlot - iota
 	unicastControlSlot
 	broadcastControlSlot
-	firstCountSlot = broadcastControlSlot
+	bareControlSlot
+	bareDataSlot
+	firstCountSlot = bareDataSlot
 )
 
 const ethernetHeader = 14
 
-// countFrames recognises mcastd's frames by their default numbers. The kernel
-// keeps statistics for an action, so each kind is moved to the loopback device,
-// where it dies.
+// countFrames recognises mcastd's frames by their default numbers.
 func (a *Air) countFrames(port netlink.Link) error {
-	kinds := map[slot]match{
-		dataSlot:           {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_11_00}},
-		unicastControlSlot: {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_12_00}},
-		broadcastControlSlot: {
-			{Off: etherTypeOffset, Mask: 0xffff_0000, Val: unix.ETH_P_IP << 16},
-			{Off: 8, Mask: 0xff << 16, Val: unix.IPPROTO_UDP << 16},
-			{Off: 16, Mask: 0xffffffff, Val: 224<<24 | 254},
-		},
+	return a.count(port, map[slot]match{
+		dataSlot:             {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_11_00}},
+		unicastControlSlot:   {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_12_00}},
+		broadcastControlSlot: udpTo(netip.AddrFrom4([4]byte{224, 0, 0, 254})),
+	})
+}
+
+// CountBareIP is for a router that relays IP packets as they are. Until the radio
+// is unplugged, its UDP to an IPv4 group counts as data, and its other UDP as control.
+func (r *Radio) CountBareIP(group netip.Addr) error {
+	r.air.mu.Lock()
+	defer r.air.mu.Unlock()
+	if r.port == nil {
+		return fmt.Errorf("%s is unplugged", r)
 	}
+	return r.air.count(r.port, map[slot]match{bareDataSlot: udpTo(group), bareControlSlot: anyUDP()})
+}
+
+func anyUDP() match {
+	return match{
+		{Off: etherTypeOffset, Mask: 0xffff_0000, Val: unix.ETH_P_IP << 16},
+		{Off: 8, Mask: 0xff << 16, Val: unix.IPPROTO_UDP << 16},
+	}
+}
+
+func udpTo(destination netip.Addr) match {
+	return append(anyUDP(), netlink.TcU32Key{Off: 16, Mask: 0xffffffff, Val: binary.BigEndian.Uint32(destination.AsSlice())})
+}
+
+// The kernel keeps statistics for an action, so each kind of frame is moved to
+// the loopback device, where it dies.
+func (a *Air) count(port netlink.Link, kinds map[slot]match) error {
 	for at, frames := range kinds {
 		if err := a.addFilter(port, at, frames, moveTo(a.loopback)); err != nil {
 			return err
@@ -82,7 +107,7 @@ func (r *Radio) Usage() (Usage, error) {
 			continue
 		}
 		volume := &usage.Control
-		if at == dataSlot {
+		if at == dataSlot || at == bareDataSlot {
 			volume = &usage.Data
 		}
 		counted := u32.Actions[0].Attrs().Statistics.Basic

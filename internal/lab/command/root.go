@@ -28,7 +28,7 @@ func Programs() map[string]func() int {
 func Main() int {
 	lab.RunRole(Programs())
 	root := &cobra.Command{Use: "mcastlab", Short: "Try mcastd on a mesh of network namespaces, or in a simulator"}
-	root.AddCommand(demoCommand(), labCommand(), simcommand.Command())
+	root.AddCommand(demoCommand(), labCommand(), benchCommand(), simcommand.Command())
 	return cli.Run(root)
 }
 

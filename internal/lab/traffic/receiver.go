@@ -25,23 +25,31 @@ type arrival struct {
 // Join joins a group on the named device, or with "" on the one that the
 // routing table gives.
 func Join(host Host, group netip.AddrPort, device string) (*Receiver, error) {
-	r := &Receiver{heard: map[label]arrival{}}
-	err := host.Do(func() (err error) {
+	conn, err := join(host, group, device)
+	if err != nil {
+		return nil, err
+	}
+	_ = conn.SetReadBuffer(4 << 20) // the default is enough for all but bursts
+	r := &Receiver{conn: conn, heard: map[label]arrival{}}
+	go r.listen()
+	return r, nil
+}
+
+func join(host Host, group netip.AddrPort, device string) (conn *net.UDPConn, err error) {
+	err = host.Do(func() (err error) {
 		var on *net.Interface
 		if device != "" {
 			if on, err = net.InterfaceByName(device); err != nil {
 				return err
 			}
 		}
-		r.conn, err = net.ListenMulticastUDP(network(group), on, net.UDPAddrFromAddrPort(group))
+		conn, err = net.ListenMulticastUDP(network(group), on, net.UDPAddrFromAddrPort(group))
 		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("join %s: %w", group.Addr(), err)
 	}
-	_ = r.conn.SetReadBuffer(4 << 20) // the default is enough for all but bursts
-	go r.listen()
-	return r, nil
+	return conn, nil
 }
 
 func (r *Receiver) listen() {
