@@ -38,6 +38,3 @@ func (c *Config) hold() time.Duration { return c.HelloInterval * 7 / 2 }
 
 // rootTimeout is how long a tree stands without a new round.
 func (c *Config) rootTimeout() time.Duration { return 6 * c.HelloInterval }
-
-// settling is how long a new tree takes to form. Until then senders use the backbone.
-func (c *Config) settling() time.Duration { return c.HelloInterval / 2 }

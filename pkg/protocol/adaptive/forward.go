@@ -54,12 +54,12 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 	ours := packet.Local() || packet.Named
 	adrift := g.root == 0 || g.parent == 0 && !g.isRoot()
 	switch {
-	case packet.Local() && g.hellos < youngHellos && g.root == 0:
+	case packet.Local() && g.hellos < youngHellos && (g.root == 0 || now < g.settledAt):
 		// The neighbours may have elected a backbone without this node in mind.
 		return protocol.Decision{Action: protocol.Flood, Note: viaBackbone}
-	case ours && adrift, packet.Local() && now < g.since+g.config.settling():
+	case ours && adrift, packet.Local() && now < g.settledAt:
 		return g.overBackbone(packet)
-	case packet.Note&viaBackbone != 0:
+	case packet.Flooded, packet.Note&viaBackbone != 0:
 		if packet.Flooded || g.inBackbone() || len(g.children) > 0 {
 			return g.overBackbone(packet)
 		}

@@ -126,6 +126,15 @@ func (r *router) lossy(id wire.NodeID) bool {
 	return link != nil && p != nil && !link.OneWay && r.excess(max(link.Loss(), p.loss)) > lossyFrom
 }
 
+func (r *router) anyLossy() bool {
+	for id := range r.peers {
+		if r.lossy(id) {
+			return true
+		}
+	}
+	return false
+}
+
 // hold is how long a neighbour's hello or advert counts.
 func (r *router) hold(id wire.NodeID) time.Duration {
 	if r.lossy(id) {

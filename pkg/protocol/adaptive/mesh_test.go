@@ -153,6 +153,22 @@ func TestLostFramesAreAskedForAtEachHop(t *testing.T) {
 	}
 }
 
+func TestAStreamStartsWellOnLossyLinks(t *testing.T) {
+	for _, age := range []time.Duration{time.Second, 20 * time.Second} {
+		delivered := 0.0
+		for seed := range uint64(20) {
+			m := meshtest.New(t, "adaptive", meshtest.Line(6), noUnicast, meshtest.Seed(seed))
+			m.Faults.Loss = 0.2
+			m.Join(group, 6)
+			m.Run(age)
+			delivered += m.Stream(from(1, 6*time.Second)).Ratio() / 20
+		}
+		if delivered < 0.97 {
+			t.Errorf("in a mesh %v old, %.2f of the first six seconds came", age, delivered)
+		}
+	}
+}
+
 func TestALoneDatagramIsRepairedToo(t *testing.T) {
 	m := meshtest.New(t, "adaptive", meshtest.Line(5))
 	m.Join(group, 5)
@@ -170,8 +186,8 @@ func TestALoneDatagramIsRepairedToo(t *testing.T) {
 
 func TestNothingIsSentTwiceWithoutLoss(t *testing.T) {
 	m := settled(t, meshtest.Line(5), []int{5})
-	if tally := m.MustDeliver(from(1, 10*time.Second)); tally.DataPerPacket() != 4 || tally.Control() > 5*14 {
-		t.Error(tally)
+	if tally := m.MustDeliver(from(1, 10*time.Second)); tally.DataPerPacket() != 4 || tally.Control() > 5*16 { // Hellos, and calls as it ends.
+		t.Errorf("%v, and %d control frames", tally, tally.Control())
 	}
 }
 

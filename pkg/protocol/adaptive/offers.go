@@ -28,12 +28,7 @@ func (g *group) mayBeMissed(decision *protocol.Decision) bool {
 	if decision.Note&viaBackbone == 0 {
 		return slices.ContainsFunc(g.nextHops, g.lossy)
 	}
-	for id := range g.peers {
-		if g.lossy(id) {
-			return true
-		}
-	}
-	return false
+	return g.anyLossy()
 }
 
 func (g *group) remind(now time.Duration, f *flow) {

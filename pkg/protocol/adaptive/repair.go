@@ -79,11 +79,16 @@ func (g *group) learn(now time.Duration, f *flow, o offer) uint64 {
 	if g.isRoot() && !g.receiver && len(g.children) < 2 {
 		needed = false // Another's packet can only have come from its one branch.
 	}
-	if f.origin != g.self && (needed || f.backbone && g.root == 0 && g.inBackbone()) {
+	if f.origin != g.self && (needed || g.overBackboneStill(now, f) && g.inBackbone()) {
 		f.want |= passed
 	}
 	f.lastAt, f.gap = now, (now-f.lastAt)/time.Duration(bits.OnesCount64(passed))
 	return passed
+}
+
+// overBackboneStill reports whether the backbone is to repair a flow, for want of a tree.
+func (g *group) overBackboneStill(now time.Duration, f *flow) bool {
+	return f.backbone && (g.root == 0 || now < g.settledAt)
 }
 
 // seek plans to ask a neighbour for those of some packets that are missing.

@@ -41,15 +41,15 @@ func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request
 	for due := wanted & f.have &^ f.resent; due != 0 && g.mayResend(now); {
 		oldest := bits.Len64(due) - 1
 		due &^= 1 << oldest
-		if broadcast := g.resend(f, f.latest-uint32(oldest), asker); broadcast {
+		if broadcast := g.resend(now, f, f.latest-uint32(oldest), asker); broadcast {
 			f.resent |= 1 << oldest
 		}
 	}
 }
 
-func (g *group) resend(f *flow, sequence uint32, to wire.NodeID) (broadcast bool) {
+func (g *group) resend(now time.Duration, f *flow, sequence uint32, to wire.NodeID) (broadcast bool) {
 	decision := protocol.Decision{Action: protocol.Relay, Note: f.history(sequence)}
-	if f.backbone && g.root == 0 {
+	if g.overBackboneStill(now, f) {
 		decision.Note |= viaBackbone
 	}
 	if g.nextHops = append(g.nextHops[:0], to); g.unicastPays(g.nextHops, f.size) {

@@ -15,8 +15,10 @@ const staleRounds = 64
 type lineage struct {
 	root wire.NodeID
 	// round is the latest that the root is known to have counted, first heard at roundAt.
-	round          uint16
-	roundAt, since time.Duration
+	round   uint16
+	roundAt time.Duration
+	// settledAt is when the tree should have formed. Until then senders use the backbone.
+	settledAt time.Duration
 	// deposed is a root that fell silent, and whose last adverts may still be about.
 	deposed struct {
 		root  wire.NodeID
@@ -53,13 +55,21 @@ func (g *group) follow(now time.Duration, a *advert) bool {
 
 func (g *group) adopt(now time.Duration, root wire.NodeID, round uint16) {
 	if len(g.children) > 0 {
-		g.handoverUntil = now + g.config.settling()
+		g.handoverUntil = now + g.config.HelloInterval/2
 	}
-	g.root, g.round, g.roundAt, g.since = root, round, now, now
+	g.root, g.round, g.roundAt, g.settledAt = root, round, now, now+g.settling()
 	g.parent, g.path, g.children, g.told.root = 0, g.path[:0], g.children[:0], 0
 	g.forget(func(*entry) bool { return true })
 	g.stopCalling()
 	g.env.Wake(now + g.config.rootTimeout())
+}
+
+// settling is long where an advert may be lost, and have to wait for the next hello.
+func (r *router) settling() time.Duration {
+	if r.hellos < youngHellos || r.anyLossy() {
+		return 4 * r.config.HelloInterval
+	}
+	return r.config.HelloInterval / 2
 }
 
 // claim makes a sender the root, if the group is busy and has none.
