@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	// linger is how long after an event the loop waits without telling Go's
-	// scheduler. Telling it wakes two more threads, which costs more than
-	// relaying a packet; never telling it would keep an idle process ticking.
+	// linger is how long the loop waits without telling Go's scheduler, while events
+	// come that close together. Telling it wakes two more threads, which costs more
+	// than relaying a packet; not telling it keeps its monitor thread ticking.
 	linger = 2 * time.Millisecond
 	// longestWait fits a 32-bit timespec.
 	longestWait = time.Hour
@@ -118,14 +118,15 @@ func (l *Loop) Run(endTurn func(now time.Duration) (deadline time.Duration)) err
 		if l.ending {
 			return nil
 		}
-		timeout := max(0, min(deadline-l.now(), longestWait))
+		began := l.now()
+		timeout := max(0, min(deadline-began, longestWait))
 		ready, errno := l.wait(timeout, busy)
 		if errno == unix.EINTR {
 			continue
 		} else if errno != 0 {
 			return os.NewSyscallError("ppoll", errno)
 		}
-		busy = ready || timeout <= linger
+		busy = ready && l.now()-began < linger || timeout <= linger
 		l.dispatch()
 	}
 }

@@ -31,7 +31,6 @@ func meansOf(t *testing.T, runs []ns2Run, protocol string, settings ...string) (
 // eachCase runs the usual cases of the ns-2 movements, or with -every-case the others too.
 func eachCase(t *testing.T, usual, others []string, test func(*testing.T, []ns2Run)) {
 	t.Helper()
-	t.Parallel()
 	if testing.Short() {
 		t.Skip("a run takes seconds")
 	}
@@ -48,6 +47,7 @@ func eachCase(t *testing.T, usual, others []string, test func(*testing.T, []ns2R
 }
 
 func TestAdaptiveDeliversMoreThanPUMAInHalfTheAirtime(t *testing.T) {
+	t.Parallel()
 	eachCase(t, []string{"10pps_v20"}, []string{"10pps_v1", "10pps_v5", "10pps_v10"}, func(t *testing.T, runs []ns2Run) {
 		t.Helper()
 		ours, puma := meansOf(t, runs, "adaptive"), meansOf(t, runs, "puma")
@@ -58,6 +58,7 @@ func TestAdaptiveDeliversMoreThanPUMAInHalfTheAirtime(t *testing.T) {
 }
 
 func TestAdaptiveDeliversUnderLoad(t *testing.T) {
+	t.Parallel()
 	eachCase(t, []string{"30pps_v5"}, []string{"50pps_v5"}, func(t *testing.T, runs []ns2Run) {
 		t.Helper()
 		if *everyCase {
@@ -70,6 +71,7 @@ func TestAdaptiveDeliversUnderLoad(t *testing.T) {
 }
 
 func TestAdaptiveBeatsECDSWhenEveryNodeSendsToAll(t *testing.T) {
+	t.Parallel()
 	var numbers []string
 	for n := range 50 {
 		numbers = append(numbers, strconv.Itoa(n))
@@ -87,6 +89,7 @@ func TestAdaptiveBeatsECDSWhenEveryNodeSendsToAll(t *testing.T) {
 }
 
 func TestUnicastSavesAirtimeOnOFDMWithFading(t *testing.T) {
+	t.Parallel()
 	settings := []string{"radio.preset=ofdm", "radio.broadcast_mbps=6", "radio.fading=rician", "traffic[1].size=1200"}
 	eachCase(t, []string{"10pps_v1"}, []string{"10pps_v5"}, func(t *testing.T, runs []ns2Run) {
 		t.Helper()

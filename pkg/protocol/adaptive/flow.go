@@ -84,7 +84,7 @@ func (f *flow) history(sequence uint32) uint8 {
 func (f *flow) age(now, repairWindow time.Duration) {
 	step := max(repairWindow/ages, 1)
 	steps := (now - f.agedAt) / step
-	f.agedAt += steps * step
+	f.agedAt = now - (now-f.agedAt)%step
 	for range min(steps, ages) {
 		copy(f.young[1:], f.young[:])
 		f.young[0] = 0

@@ -52,11 +52,11 @@ func TestASlowSourceUsesTheBackboneAndNoTree(t *testing.T) {
 }
 
 func TestTheFirstDatagramArrivesHoweverYoungTheMesh(t *testing.T) {
-	for _, age := range []time.Duration{0, 300, 1000, 2500, 3500, 6000} {
+	for _, age := range []int{0, 300, 1000, 2500, 3500, 6000} {
 		for seed := range uint64(10) {
 			m := meshtest.New(t, "adaptive", meshtest.Scatter(20, rand.New(rand.NewPCG(seed, 2))), meshtest.Seed(seed))
 			m.Join(group, m.Nodes()...)
-			m.Run(age * time.Millisecond)
+			m.Run(time.Duration(age) * time.Millisecond)
 			m.MustDeliver(oneDatagram(1))
 		}
 	}

@@ -80,9 +80,9 @@ func (a *advert) childrenBesides(node wire.NodeID) int {
 }
 
 func (a *advert) copyFrom(other *advert) {
-	path, children := append(a.path[:0], other.path...), append(a.children[:0], other.children...)
-	*a = *other
-	a.path, a.children = path, children
+	a.root, a.round, a.flags, a.cost = other.root, other.round, other.flags, other.cost
+	a.path = append(a.path[:0], other.path...)
+	a.children = append(a.children[:0], other.children...)
 }
 
 func (a *advert) append(b []byte, group netip.Addr) []byte {
