@@ -15,7 +15,7 @@ PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
 
 .PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
-	test test-race test-wifi bench experiments clean
+	test test-race guest test-wifi bench-wifi bench experiments clean
 
 help: ## List the tasks
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -62,13 +62,21 @@ test-race: ## Run the race detector: in full where there are goroutines, -short 
 	go test -race $(CONCURRENT)
 	go test -race -short $(filter-out $(CONCURRENT),$(PACKAGES))
 
-test-wifi: export CGO_ENABLED := 0
-test-wifi: export WIFI_VM_TIMEOUT ?= 600
-test-wifi: ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp picks tests
+guest: export CGO_ENABLED := 0
+guest:
 	go build -o $(GUEST)/ ./cmd/mcastd ./cmd/mcastctl
 	go test -c -tags wifi -o $(GUEST)/ ./e2e/wifi ./internal/lab
 	cp e2e/wifi/guest.sh $(GUEST)/
-	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh '$(RUN)'
+
+test-wifi: export WIFI_VM_TIMEOUT ?= 600
+test-wifi: guest ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp picks tests
+	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh test '$(value RUN)'
+
+# On a real clock, an emulated processor cannot keep up with five daemons.
+bench-wifi: export WIFI_VM_CLOCK := virtual
+bench-wifi: export WIFI_VM_TIMEOUT ?= $(shell echo $$((1800 * $(or $(COUNT),1))))
+bench-wifi: guest ## Compare with batman-adv on lossy Wi-Fi in that guest; RUN=regexp, COUNT=runs
+	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh bench '$(or $(value RUN),.)' $(or $(COUNT),1)
 
 bench: ## Run the benchmarks
 	go test -run '^$$' -bench . -benchmem ./...

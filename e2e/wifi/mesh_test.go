@@ -39,26 +39,28 @@ type mesh struct {
 
 type node struct {
 	*lab.Node
-	phy string
+	phy   string
+	mac   wire.MAC
+	links uint64 // see linkMasks
 }
 
 // newMesh returns once each radio has found exactly the neighbours it should.
-func newMesh(t *testing.T, m mode, topology lab.Topology) *mesh {
-	t.Helper()
-	phys := loadRadios(t, topology.Nodes)
+func newMesh(tb testing.TB, m mode, topology lab.Topology) *mesh {
+	tb.Helper()
+	phys := loadRadios(tb, topology.Nodes)
 	l, err := lab.New(lab.Topology{Nodes: topology.Nodes}, lab.Options{Mcastd: "mcastd"})
-	must(t, err)
-	t.Cleanup(func() { must(t, l.Close()) })
+	must(tb, err)
+	tb.Cleanup(func() { must(tb, l.Close()) })
 
 	links := linkMasks(topology)
 	built := &mesh{lab: l}
 	for i, labNode := range l.Nodes() {
-		n := &node{labNode, phys[i]}
-		n.fitRadio(t, m, links[i])
+		n := &node{Node: labNode, phy: phys[i], links: links[i]}
+		n.fitRadio(tb, m)
 		built.nodes = append(built.nodes, n)
 	}
-	for i, n := range built.nodes {
-		n.awaitStations(t, links[i])
+	for _, n := range built.nodes {
+		n.awaitStations(tb)
 	}
 	return built
 }
@@ -66,20 +68,20 @@ func newMesh(t *testing.T, m mode, topology lab.Topology) *mesh {
 func (m *mesh) node(number int) *node { return m.nodes[number-1] }
 
 // startDaemons runs mcastd on every node until the test ends.
-func (m *mesh) startDaemons(t *testing.T, protocol, config string) {
-	t.Helper()
+func (m *mesh) startDaemons(tb testing.TB, protocol, config string) {
+	tb.Helper()
 	file := filepath.Join(m.lab.Dir(), "mcastd.toml")
-	must(t, os.WriteFile(file, []byte(config), 0o600))
-	must(t, m.lab.StartDaemons(t.Context(), "--protocol", protocol, "--config", file))
-	t.Cleanup(func() {
+	must(tb, os.WriteFile(file, []byte(config), 0o600))
+	must(tb, m.lab.StartDaemons(tb.Context(), "--protocol", protocol, "--config", file))
+	tb.Cleanup(func() {
 		for _, n := range m.nodes {
-			if t.Failed() {
+			if tb.Failed() {
 				report, _ := n.mcastctl("status").CombinedOutput()
 				drops, _ := n.mcastctl("stats").CombinedOutput()
-				t.Logf("node %d:\n%s%s%s", n.Number, n.Log(), report, drops)
+				tb.Logf("node %d:\n%s%s%s", n.Number, n.Log(), report, drops)
 			}
 			if err := n.StopDaemon(); err != nil {
-				t.Error(err)
+				tb.Error(err)
 			}
 		}
 	})
@@ -133,14 +135,30 @@ func (n *node) awaitSignals(t *testing.T, want map[*node]int) {
 	})
 }
 
-func output(t *testing.T, cmd *exec.Cmd) []byte {
-	t.Helper()
+func output(tb testing.TB, cmd *exec.Cmd) []byte {
+	tb.Helper()
 	out, err := cmd.Output()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
-		t.Fatalf("%s: %v: %s", cmd, err, exit.Stderr)
+		tb.Fatalf("%s: %v: %s", cmd, err, exit.Stderr)
 	}
-	must(t, err)
+	must(tb, err)
 	return out
+}
+
+func (n *node) join(tb testing.TB) *traffic.Receiver {
+	tb.Helper()
+	receiver, err := traffic.Join(n, group, "")
+	must(tb, err)
+	tb.Cleanup(func() { _ = receiver.Close() })
+	return receiver
+}
+
+func (n *node) newSender(tb testing.TB) *traffic.Sender {
+	tb.Helper()
+	sender, err := traffic.NewSender(n, group)
+	must(tb, err)
+	tb.Cleanup(func() { _ = sender.Close() })
+	return sender
 }
 
 // A stream is an application that sends to the group and one that has joined it.
@@ -155,13 +173,7 @@ const streamLength, streamPace = 50, 20 * time.Millisecond
 // openStream returns once the mesh has found a route.
 func openStream(t *testing.T, from, to *node) stream {
 	t.Helper()
-	receiver, err := traffic.Join(to, group, "")
-	must(t, err)
-	t.Cleanup(func() { _ = receiver.Close() })
-	sender, err := traffic.NewSender(from, group)
-	must(t, err)
-	t.Cleanup(func() { _ = sender.Close() })
-
+	receiver, sender := to.join(t), from.newSender(t)
 	labtest.Eventually(t, "a first datagram arrives", func() bool {
 		sender.Stream(t.Context(), 1, traffic.MinSize, 10*streamPace)
 		return receiver.Tally(sender.Since(0)).Delivered > 0

@@ -42,15 +42,15 @@ var (
 )
 
 // loadRadios makes radios that last until the test ends, and returns their phys.
-func loadRadios(t *testing.T, count int) (phys []string) {
-	t.Helper()
+func loadRadios(tb testing.TB, count int) (phys []string) {
+	tb.Helper()
 	if os.Getenv("MCASTD_WIFI_GUEST") != "1" {
-		labtest.Need(t, errors.New("this test loads and unloads Wi-Fi modules, so it needs the guest: run `make test-wifi`"))
+		labtest.Need(tb, errors.New("this test loads and unloads Wi-Fi modules, so it needs the guest: run `make test-wifi`"))
 	}
-	output(t, exec.Command("modprobe", radioModule, fmt.Sprint("radios=", count)))
-	t.Cleanup(func() { output(t, exec.Command("modprobe", "--remove", radioModule)) })
+	output(tb, exec.Command("modprobe", radioModule, fmt.Sprint("radios=", count)))
+	tb.Cleanup(func() { output(tb, exec.Command("modprobe", "--remove", radioModule)) })
 	entries, err := os.ReadDir(phyControls)
-	must(t, err)
+	must(tb, err)
 	for _, entry := range entries {
 		phys = append(phys, entry.Name())
 	}
@@ -70,48 +70,56 @@ func linkMasks(topology lab.Topology) []uint64 {
 
 // fitRadio puts the node's phy in place of the lab's radio, under the same name
 // and address.
-func (n *node) fitRadio(t *testing.T, m mode, links uint64) {
-	t.Helper()
-	must(t, n.Radio.Unplug())
-	n.control(t, "group", links)
-	n.setSignal(t, strongDBm)
+func (n *node) fitRadio(tb testing.TB, m mode) {
+	tb.Helper()
+	must(tb, n.Radio.Unplug())
+	n.control(tb, "group", n.links)
+	n.setSignal(tb, strongDBm)
 
 	devices, err := os.ReadDir(filepath.Join("/sys/class/ieee80211", n.phy, "device/net"))
-	must(t, err)
+	must(tb, err)
 	namespace := fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.File().Fd())
-	output(t, exec.Command("iw", "phy", n.phy, "set", "netns", "name", namespace))
+	output(tb, exec.Command("iw", "phy", n.phy, "set", "netns", "name", namespace))
 
 	device, err := n.Netlink.LinkByName(devices[0].Name())
-	must(t, err)
-	must(t, n.Netlink.LinkSetName(device, lab.RadioName))
+	must(tb, err)
+	n.mac = wire.MAC(device.Attrs().HardwareAddr)
+	must(tb, n.Netlink.LinkSetName(device, lab.RadioName))
 	address, err := netlink.ParseAddr(n.Radio.Address.String())
-	must(t, err)
-	must(t, n.Netlink.AddrAdd(device, address))
-	n.iw(t, "set type "+m.interfaceType)
-	must(t, n.Netlink.LinkSetUp(device))
-	n.iw(t, m.join)
-	n.iw(t, "set txpower fixed 0") // it is added to the signal
+	must(tb, err)
+	must(tb, n.Netlink.AddrAdd(device, address))
+	n.iw(tb, "set type "+m.interfaceType)
+	must(tb, n.Netlink.LinkSetUp(device))
+	n.iw(tb, m.join)
+	n.iw(tb, "set txpower fixed 0") // it is added to the signal
 }
 
 // setSignal sets how strongly all the node's neighbours hear it.
-func (n *node) setSignal(t *testing.T, dBm int) {
-	t.Helper()
-	n.control(t, "rx_rssi", uint64(uint32(dBm))) // the file takes no minus sign
+func (n *node) setSignal(tb testing.TB, dBm int) {
+	tb.Helper()
+	n.control(tb, "rx_rssi", uint64(uint32(dBm))) // the file takes no minus sign
 }
 
-func (n *node) control(t *testing.T, name string, value uint64) {
-	t.Helper()
-	must(t, os.WriteFile(filepath.Join(phyControls, n.phy, "hwsim", name), strconv.AppendUint(nil, value, 10), 0))
+func (n *node) control(tb testing.TB, name string, value uint64) {
+	tb.Helper()
+	must(tb, os.WriteFile(filepath.Join(phyControls, n.phy, "hwsim", name), strconv.AppendUint(nil, value, 10), 0))
 }
 
 // iw runs a command of iw on the node's radio.
-func (n *node) iw(t *testing.T, command string) string {
-	t.Helper()
+func (n *node) iw(tb testing.TB, command string) string {
+	tb.Helper()
+	return n.run(tb, "iw dev "+lab.RadioName+" "+command)
+}
+
+// run runs a command in the node, and returns what it printed.
+func (n *node) run(tb testing.TB, command string) string {
+	tb.Helper()
+	words := strings.Fields(command)
 	var out []byte
-	must(t, n.Do(func() (err error) {
-		out, err = exec.Command("iw", strings.Fields("dev "+lab.RadioName+" "+command)...).CombinedOutput()
+	must(tb, n.Do(func() (err error) {
+		out, err = exec.Command(words[0], words[1:]...).CombinedOutput()
 		if err != nil {
-			return fmt.Errorf("iw %s on node %d: %w: %s", command, n.Number, err, out)
+			return fmt.Errorf("%s on node %d: %w: %s", command, n.Number, err, out)
 		}
 		return nil
 	}))
@@ -121,25 +129,25 @@ func (n *node) iw(t *testing.T, command string) string {
 var stationEntry = regexp.MustCompile(`(?s)^(\S+) .*\ssignal:\s+(-\d+) .*\sauthorized:\s+yes`)
 
 // stations is the signal, by iw, of each neighbour that can exchange data.
-func (n *node) stations(t *testing.T) map[wire.MAC]int {
-	t.Helper()
+func (n *node) stations(tb testing.TB) map[wire.MAC]int {
+	tb.Helper()
 	signals := map[wire.MAC]int{}
-	for entry := range strings.SplitSeq(n.iw(t, "station dump"), "Station ") {
+	for entry := range strings.SplitSeq(n.iw(tb, "station dump"), "Station ") {
 		if match := stationEntry.FindStringSubmatch(entry); match != nil {
 			var mac wire.MAC
-			must(t, mac.UnmarshalText([]byte(match[1])))
+			must(tb, mac.UnmarshalText([]byte(match[1])))
 			dBm, err := strconv.Atoi(match[2])
-			must(t, err)
+			must(tb, err)
 			signals[mac] = dBm
 		}
 	}
 	return signals
 }
 
-func (n *node) awaitStations(t *testing.T, links uint64) {
-	t.Helper()
-	want := bits.OnesCount64(links)
-	labtest.Eventually(t, fmt.Sprintf("the radio of node %d has %d neighbours", n.Number, want), func() bool {
-		return len(n.stations(t)) == want
+func (n *node) awaitStations(tb testing.TB) {
+	tb.Helper()
+	want := bits.OnesCount64(n.links)
+	labtest.Eventually(tb, fmt.Sprintf("the radio of node %d has %d neighbours", n.Number, want), func() bool {
+		return len(n.stations(tb)) == want
 	})
 }
