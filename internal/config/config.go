@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/control"
+	"github.com/mcastd/mcastd/internal/policy"
 	"github.com/mcastd/mcastd/internal/tomlfile"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -22,7 +24,9 @@ type Config struct {
 	NodeID     wire.NodeID `toml:"node_id"` // zero for the first radio's address
 	Log        Log         `toml:"log"`
 	Device     Device      `toml:"device"`
+	LAN        LAN         `toml:"lan"`
 	Wire       Wire        `toml:"wire"`
+	policy.Policy
 	Routing
 }
 
@@ -31,8 +35,10 @@ func Default() Config {
 	return Config{
 		Socket:  control.DefaultSocket,
 		Log:     Log{Level: "info", Format: "console"},
-		Device:  Device{Name: "mcast0"},
+		Device:  Device{Name: "mcast0", IPv6: true},
+		LAN:     LAN{Interfaces: []string{}, QueryInterval: 125 * time.Second, Groups: 512, HostGroups: 256},
 		Wire:    Wire{EtherType: 0x88B5, ControlGroup: netip.AddrFrom4([4]byte{224, 0, 0, 254}), ControlPort: 1021},
+		Policy:  policy.Default(),
 		Routing: DefaultRouting(),
 	}
 }
@@ -68,6 +74,15 @@ func (c *Config) checkOwnKeys() error {
 		if err := c.checkRadio(name, c.Interfaces[:i]); err != nil {
 			return tomlfile.Refuse(fmt.Sprintf("interfaces[%d]", i+1), "%w", err)
 		}
+	}
+	for i, name := range c.LAN.Interfaces {
+		if err := c.checkPort(name, c.LAN.Interfaces[:i]); err != nil {
+			return tomlfile.Refuse(fmt.Sprintf("lan.interfaces[%d]", i+1), "%w", err)
+		}
+	}
+	if at := slices.Index(c.LinkLocal, c.Wire.ControlGroup); at >= 0 {
+		return tomlfile.Refuse(fmt.Sprintf("link_local_groups[%d]", at+1),
+			"%s is wire.control_group too, and must stay on its link: change one of them", c.Wire.ControlGroup)
 	}
 	if err := control.CheckPath(c.Socket); err != nil {
 		return tomlfile.Refuse("socket", "%w", err)

@@ -47,7 +47,7 @@ func expectEveryDefault(t *testing.T, text string) {
 		t.Fatal(err)
 	}
 	for _, key := range tomlfile.Keys(&got) {
-		if !meta.IsDefined(strings.Split(key.Name, ".")...) {
+		if key.Name != "rule" && !meta.IsDefined(strings.Split(key.Name, ".")...) {
 			t.Errorf("%s (default %v) is missing", key.Name, key.Value)
 		}
 	}

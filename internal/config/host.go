@@ -38,6 +38,9 @@ func oneOf(key string, value *string, choices ...string) error {
 type Device struct {
 	Name string `toml:"name"`
 	MTU  int    `toml:"mtu" range:"0,65521"` // zero to fit the radios
+	IPv6 bool   `toml:"ipv6"`
+	// CaptureRadios serves the sockets that name a radio, and not the device.
+	CaptureRadios bool `toml:"capture_radios"`
 }
 
 // Validate checks the table.

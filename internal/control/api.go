@@ -57,16 +57,20 @@ const (
 	codeBadGroup  = "bad_group"
 	codeNotJoined = "not_joined"
 	codeTimeout   = "timeout"
+	codeRefused   = "refused"
 	codeFailed    = "failed"
 )
 
 func (f *failure) Error() string { return f.Message }
 
+// Refused marks a Backend's error as an answer to the request, and not a fault of the daemon.
+func Refused(reason error) error { return &failure{codeRefused, reason.Error()} }
+
 func (f *failure) Is(target error) bool {
 	return target == ErrNotJoined && f.Code == codeNotJoined
 }
 
-// ParseGroup reads the address of a group that may cross the mesh.
+// ParseGroup reads the address of a group.
 func ParseGroup(text string) (netip.Addr, error) {
 	group, err := netip.ParseAddr(strings.TrimSpace(text))
 	if err != nil || group.Zone() != "" {

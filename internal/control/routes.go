@@ -54,7 +54,9 @@ func change(apply func(context.Context, netip.Addr) error) http.HandlerFunc {
 }
 
 func refuse(w http.ResponseWriter, err error) {
-	switch {
+	switch refusal, refused := errors.AsType[*failure](err); {
+	case refused && refusal.Code == codeRefused:
+		respond(w, http.StatusConflict, refusal)
 	case errors.Is(err, ErrNotJoined):
 		respond(w, http.StatusNotFound, failure{codeNotJoined, err.Error()})
 	case errors.Is(err, context.DeadlineExceeded):

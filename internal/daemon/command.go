@@ -17,7 +17,7 @@ import (
 // options is the command line.
 type options struct {
 	file                       string
-	interfaces                 []string
+	interfaces, lan            []string
 	protocol, socket, logLevel string
 	checkConfig, removeDevice  bool
 }
@@ -41,6 +41,7 @@ change. It stays in the foreground and logs to stderr. Flags override the file.`
 	defaults, flags := config.Default(), cmd.Flags()
 	flags.SortFlags = false
 	flags.StringSliceVarP(&o.interfaces, "interface", "i", nil, "`NAME` of a mesh radio; repeat the flag for several")
+	flags.StringSliceVar(&o.lan, "lan", nil, "`NAME` of a port or bridge whose hosts use the mesh; repeat the flag for several")
 	flags.StringVar(&o.protocol, "protocol", defaults.Protocol, "`NAME` of the routing protocol: "+strings.Join(protocols.Names(), ", "))
 	flags.StringVar(&o.socket, "socket", defaults.Socket, "`PATH` of the control socket")
 	flags.StringVarP(&o.file, "config", "c", "", "TOML `FILE` to read")
@@ -88,6 +89,9 @@ func (o *options) configuration(given func(flag string) bool) (cfg config.Config
 	}
 	if given("interface") {
 		cfg.Interfaces = o.interfaces
+	}
+	if given("lan") {
+		cfg.LAN.Interfaces = o.lan
 	}
 	if given("protocol") {
 		cfg.Protocol = o.protocol

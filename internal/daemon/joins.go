@@ -7,12 +7,11 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-
-	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // member is the part of a node that joins concern.
 type member interface {
+	Carries(group netip.Addr) bool
 	Join(now time.Duration, group netip.Addr) error
 	Leave(now time.Duration, group netip.Addr)
 }
@@ -53,7 +52,7 @@ func (j *joins) set(now time.Duration, holder string, groups []netip.Addr) bool 
 	var fresh []netip.Addr
 	for _, group := range groups {
 		wanted[group] = true
-		if wire.Routable(group) && j.hold(holder, group) {
+		if j.node.Carries(group) && j.hold(holder, group) {
 			fresh = append(fresh, group)
 		}
 	}

@@ -32,6 +32,8 @@ func (n smallNode) Join(_ time.Duration, group netip.Addr) error {
 	return nil
 }
 
+func (smallNode) Carries(group netip.Addr) bool { return !group.IsLinkLocalMulticast() }
+
 func (n smallNode) Leave(_ time.Duration, group netip.Addr) { delete(n, group) }
 
 func (n smallNode) expect(t *testing.T, want ...netip.Addr) {

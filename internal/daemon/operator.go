@@ -45,14 +45,11 @@ func (o *operatorJoins) applyStored() {
 
 // Join is part of control.Backend.
 func (o *operatorJoins) Join(ctx context.Context, group netip.Addr) error {
-	if group.Is6() {
-		return fmt.Errorf("%s is an IPv6 group, which mcastd does not carry: use an IPv4 one such as 239.1.2.3", group)
-	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	refusal, err := ask(ctx, o.gate, func(r *router, now time.Duration) error { return r.joins.add(now, status.ByOperator, group) })
 	if refusal != nil {
-		return refusal
+		return control.Refused(refusal)
 	}
 	if err == nil && !slices.Contains(o.stored, storedJoin{group}) {
 		err = o.save(append(slices.Clone(o.stored), storedJoin{group}))

@@ -52,13 +52,14 @@ func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applic
 		ports: make([]*port, len(cfg.Interfaces)),
 	}
 	r.startNode(0, cfg.NodeID)
+	r.joins.set(0, status.ByRule, cfg.StaticJoins())
 	return r
 }
 
 // startNode replaces the node. One with no ID yet only keeps the joins.
 func (r *router) startNode(now time.Duration, id wire.NodeID) {
 	r.node = node.New(node.Config{
-		ID: id, Seed: rand.Uint64(), Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Stats: &r.stats,
+		ID: id, Seed: rand.Uint64(), Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Policy: &r.cfg.Policy, Stats: &r.stats,
 	}, r)
 	for index, p := range r.ports {
 		if p != nil {
@@ -112,7 +113,7 @@ func (r *router) detach(now time.Duration, index int) {
 	r.node.RemoveRadio(now, index)
 	r.loop.Unwatch(p.ControlFD())
 	r.loop.Unwatch(p.DataFD())
-	p.Flush()
+	p.Flush(now)
 	p.CountOverruns()
 	r.ports[index] = nil
 }
@@ -123,17 +124,18 @@ func (r *router) endTurn(now time.Duration) time.Duration {
 	if r.node.Deadline() <= now {
 		r.node.Advance(now)
 	}
+	deadline := r.node.Deadline()
 	for _, p := range r.ports {
 		if p != nil {
-			p.Flush()
+			deadline = min(deadline, p.Flush(now))
 		}
 	}
-	return r.node.Deadline()
+	return deadline
 }
 
 // SendFrame is part of node.Host.
-func (r *router) SendFrame(index int, to wire.MAC, frame []byte) {
-	r.ports[index].QueueFrame(to, frame)
+func (r *router) SendFrame(index int, to wire.MAC, class wire.Class, frame []byte) {
+	r.ports[index].QueueFrame(to, class, frame)
 }
 
 // SendControl is part of node.Host.

@@ -84,7 +84,7 @@ func (h *host) leave(group netip.Addr) {
 	h.call(func(n *node.Node, now time.Duration) { n.Leave(now, group) })
 }
 
-func (h *host) SendFrame(_ int, to wire.MAC, frame []byte) {
+func (h *host) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
 	frame = slices.Clone(frame)
 	h.transmit(to, frame, func(n *node.Node, now time.Duration) { n.Receive(now, 0, h.mac, frame) })
 }

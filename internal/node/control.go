@@ -68,7 +68,7 @@ func (n *Node) sendControl(r *radio, messages []byte) {
 func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
 	if r, mac := n.toward(neighbor); r != nil {
 		n.scratch.body = message.Append(n.scratch.body[:0])
-		n.host.SendFrame(r.index, mac, n.controlPacket(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body))
+		n.host.SendFrame(r.index, mac, wire.ClassControl, n.controlPacket(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body))
 	}
 }
 

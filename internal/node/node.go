@@ -5,10 +5,12 @@
 package node
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"net/netip"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/policy"
 	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
@@ -23,7 +25,7 @@ const sweepInterval = time.Second
 // must copy any slice that it keeps.
 type Host interface {
 	// SendFrame sends the payload of an Ethernet frame.
-	SendFrame(radio int, to wire.MAC, frame []byte)
+	SendFrame(radio int, to wire.MAC, class wire.Class, frame []byte)
 	// SendControl sends a UDP payload to the control group.
 	SendControl(radio int, packet []byte)
 	// Deliver passes an IP packet to the applications.
@@ -41,6 +43,8 @@ type Config struct {
 	FirstSequence uint32
 	Protocol      protocols.Choice
 	Settings      Settings
+	// Policy is the default one if nil.
+	Policy *policy.Policy
 	// Stats, if set, is where the node counts, so that a host can add its own drops.
 	Stats *status.Stats
 }
@@ -53,6 +57,7 @@ type Node struct {
 	firstSequence uint32
 	protocolID    wire.ProtocolID
 	settings      Settings
+	policy        policy.Policy
 	host          Host
 	random        *rand.Rand
 	stats         *status.Stats
@@ -116,6 +121,7 @@ func New(config Config, host Host) *Node {
 		cache:         forward.NewCache(limits.QueueBytes),
 		pool:          forward.NewPool(limits.QueueBytes),
 	}
+	n.policy = *cmp.Or(config.Policy, new(policy.Default()))
 	if n.stats == nil {
 		n.stats = new(status.Stats)
 	}

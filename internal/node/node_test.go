@@ -22,10 +22,12 @@ type bench struct {
 	frames, controls, delivered [][]byte
 	radioOf                     []int
 	sentTo                      []wire.MAC
+	classes                     []wire.Class
 	notices                     []Notice
 }
 
-func (b *bench) SendFrame(radio int, to wire.MAC, frame []byte) {
+func (b *bench) SendFrame(radio int, to wire.MAC, class wire.Class, frame []byte) {
+	b.classes = append(b.classes, class)
 	b.sentTo = append(b.sentTo, to)
 	b.frames, b.radioOf = append(b.frames, slices.Clone(frame)), append(b.radioOf, radio)
 }

@@ -103,24 +103,6 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	}
 }
 
-// admit checks that a packet may cross the mesh, and counts it if not.
-func (n *Node) admit(packet []byte) (wire.IP, []byte, bool) {
-	ip, packet, err := wire.ParseIP(packet)
-	switch {
-	case err != nil:
-		n.drop(status.DropMalformed)
-	case !ip.Destination.IsMulticast():
-		n.drop(status.DropNotMulticast)
-	case ip.Signalling || !wire.Routable(ip.Destination):
-		n.drop(status.DropLocalGroup)
-	case ip.TTL == 0:
-		n.drop(status.DropTTLZero)
-	default:
-		return ip, packet, true
-	}
-	return ip, nil, false
-}
-
 func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 	g, flow := n.openFlow(forward.FlowKey{Origin: in.Origin, Boot: in.Boot, Group: ip.Destination})
 	if flow == nil {

@@ -18,7 +18,7 @@ type lineHost struct {
 	delivered int
 }
 
-func (h *lineHost) SendFrame(_ int, to wire.MAC, frame []byte) {
+func (h *lineHost) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
 	h.to = append(h.to[:h.count], to)
 	if h.count == len(h.sent) {
 		h.sent = append(h.sent, make([]byte, 0, 1500))
@@ -27,7 +27,7 @@ func (h *lineHost) SendFrame(_ int, to wire.MAC, frame []byte) {
 	h.count++
 }
 func (h *lineHost) SendControl(radio int, packet []byte) {
-	h.SendFrame(radio, wire.BroadcastMAC(), packet)
+	h.SendFrame(radio, wire.BroadcastMAC(), wire.ClassControl, packet)
 }
 func (h *lineHost) Deliver([]byte) { h.delivered++ }
 func (*lineHost) Notify(Notice)    {}

@@ -1,9 +1,11 @@
 package node
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/policy"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -14,16 +16,21 @@ import (
 // and bounds the burst when a route appears. It holds two of the longest datagrams.
 const maxHeld = 128
 
-// Send takes an IP packet from a local application.
-func (n *Node) Send(now time.Duration, packet []byte) {
+// Send takes an IP packet that enters the mesh at this node, and reports whether it
+// may. The node never delivers such a packet: that is for the host to do.
+func (n *Node) Send(now time.Duration, packet []byte) bool {
 	n.now = now
 	ip, packet, ok := n.admit(packet)
 	if !ok {
-		return
+		return false
 	}
 	g, flow := n.openFlow(forward.FlowKey{Origin: n.id, Boot: n.boot, Group: ip.Destination})
 	if flow == nil {
-		return
+		return false
+	}
+	if !g.withinRate(now, ip, len(packet)) {
+		n.drop(status.DropRateLimit)
+		return false
 	}
 	g.sequence++
 	flow.See(now, g.sequence)
@@ -32,20 +39,24 @@ func (n *Node) Send(now time.Duration, packet []byte) {
 	n.stats.Packets.Sent++
 
 	n.routeHeld(g)
-	if len(g.held) > 0 || !n.originate(flow, g.sequence, packet) {
+	if len(g.held) > 0 || !n.originate(g, flow, g.sequence, packet) {
 		n.hold(g, flow, packet)
 	}
 	n.routeReleased()
+	return true
 }
 
 // originate routes a local packet, and reports false if it must wait for a route.
-func (n *Node) originate(flow *forward.Flow, sequence uint32, payload []byte) bool {
+func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload []byte) bool {
 	n.scratch.packet = protocol.Packet{Group: flow.Group, Origin: n.id, Boot: n.boot, Sequence: sequence, Size: len(payload), First: true}
-	decision := n.protocol.Route(n.now, &n.scratch.packet)
+	decision := protocol.Decision{Action: protocol.Flood}
+	if g.treatment.Action != policy.Flood {
+		decision = n.protocol.Route(n.now, &n.scratch.packet)
+	}
 	if decision.Action == protocol.Hold {
 		return false
 	}
-	header := n.outgoing(flow, sequence, 0, uint8(n.settings.Limits.Hops))
+	header := n.outgoing(flow, sequence, 0, uint8(cmp.Or(g.treatment.HopLimit, n.settings.Limits.Hops)))
 	if decision.Keep > 0 {
 		n.cache.Keep(flow, header, payload, n.now+decision.Keep)
 	}
@@ -75,7 +86,7 @@ func (n *Node) hold(g *group, flow *forward.Flow, payload []byte) {
 func (n *Node) routeHeld(g *group) {
 	done := 0
 	for _, entry := range g.held {
-		if !n.originate(entry.Flow, entry.Header.Sequence, entry.Payload) {
+		if !n.originate(g, entry.Flow, entry.Header.Sequence, entry.Payload) {
 			break
 		}
 		n.pool.Free(entry)
@@ -124,7 +135,9 @@ func address(header *wire.Data, decision *protocol.Decision) {
 func (n *Node) dispatch(flow *forward.Flow, header *wire.Data, payload []byte, from wire.NodeID, decision *protocol.Decision) bool {
 	if !n.pool.Spare() {
 		// Under overload it is better to send unwatched than not at all.
-		decision.AckTimeout = 0
+		if decision.AckTimeout = 0; wire.ClassOf(payload) == wire.ClassVoice {
+			decision.Jitter = 0 // It then needs none of the room that others have taken.
+		}
 	}
 	if decision.Jitter == 0 && decision.AckTimeout == 0 && !flow.Queued() {
 		address(header, decision)
@@ -202,6 +215,6 @@ func (n *Node) transmitOn(r *radio, to wire.MAC, header *wire.Data, payload []by
 		}
 		n.scratch.frame = header.Append(n.scratch.frame[:0], piece)
 		r.countOut(&n.stats.DataOut, n.scratch.frame)
-		n.host.SendFrame(r.index, to, n.scratch.frame)
+		n.host.SendFrame(r.index, to, wire.ClassOf(payload), n.scratch.frame)
 	})
 }

@@ -16,9 +16,9 @@ func TestBacklogCountsFramesOfAnySize(t *testing.T) {
 		r := echoRadio(t)
 		r.dataOut, r.dataIn = connected[unix.RawSockaddrLinklayer](t, 4, wifiMTU, wifiMTU)
 		for range frames {
-			r.QueueFrame(wire.BroadcastMAC(), make([]byte, size))
+			r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, size))
 		}
-		r.Flush()
+		r.Flush(0)
 		if got := r.Backlog(); got < frames/1.5 || got > frames*1.5 {
 			t.Errorf("%d frames of %d bytes are taken for %.1f", frames, size, got)
 		}

@@ -51,9 +51,9 @@ func TestMoreFramesThanABatchKeepTheirOrder(t *testing.T) {
 	r := echoRadio(t)
 	const sent = "abcdefghi"
 	for i := range sent {
-		r.QueueFrame(wire.BroadcastMAC(), []byte(sent[i:i+1]))
+		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, []byte(sent[i:i+1]))
 	}
-	r.Flush()
+	r.Flush(0)
 	if got := bytes.Join(drain(t, r), nil); string(got) != sent || *r.drops != (status.Drops{}) {
 		t.Errorf("got %q with drops %v", got, r.drops)
 	}
@@ -62,9 +62,9 @@ func TestMoreFramesThanABatchKeepTheirOrder(t *testing.T) {
 func TestOversizeFramesAreCounted(t *testing.T) {
 	r := echoRadio(t)
 	for _, size := range []int{201, 101, 100} {
-		r.QueueFrame(wire.BroadcastMAC(), make([]byte, size))
+		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, size))
 	}
-	r.Flush()
+	r.Flush(0)
 	frames := drain(t, r)
 	if want := (status.Drops{status.DropSendFailed: 1, status.DropMalformed: 1}); len(frames) != 1 || *r.drops != want {
 		t.Errorf("got %d frames with drops %v", len(frames), r.drops)
@@ -75,7 +75,7 @@ func TestAFullSocketDropsAndCountsInsteadOfBlocking(t *testing.T) {
 	r := echoRadio(t)
 	var sent uint64
 	for ; r.drops[status.DropSendFailed] < 10; sent++ {
-		r.QueueFrame(wire.BroadcastMAC(), make([]byte, 100))
+		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, 100))
 	}
 	if got, dropped := uint64(len(drain(t, r))), r.drops[status.DropSendFailed]; got+dropped != sent {
 		t.Errorf("of %d frames %d arrived and %d were counted", sent, got, dropped)
@@ -86,9 +86,9 @@ func TestMovingPacketsAllocatesNothing(t *testing.T) {
 	r := echoRadio(t)
 	payload, received := make([]byte, 100), 0
 	allocations := testing.AllocsPerRun(99, func() {
-		r.QueueFrame(wire.BroadcastMAC(), payload)
+		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, payload)
 		r.QueueControl(payload)
-		r.Flush()
+		r.Flush(0)
 		_ = r.ReadFrames(func(wire.MAC, []byte) { received++ })
 		_ = r.ReadControl(func(netip.Addr, []byte) { received++ })
 	})

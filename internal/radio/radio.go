@@ -6,8 +6,10 @@ package radio
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 	"net"
 	"net/netip"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -113,7 +115,7 @@ func (r *Radio) ReadControl(handle func(from netip.Addr, packet []byte)) error {
 }
 
 // QueueFrame copies a frame, which is sent by the next Flush at the latest.
-func (r *Radio) QueueFrame(to wire.MAC, frame []byte) {
+func (r *Radio) QueueFrame(to wire.MAC, _ wire.Class, frame []byte) {
 	copy(r.neighbor.Addr[:], to[:])
 	r.queued(r.dataOut.queue(r.neighbor, frame))
 }
@@ -127,14 +129,15 @@ func (r *Radio) queued(fitted bool) {
 	if !fitted {
 		r.drops[status.DropSendFailed]++
 	} else if r.dataOut.full() || r.controlOut.full() {
-		r.Flush()
+		r.Flush(0)
 	}
 }
 
-// Flush sends what is queued, control first.
-func (r *Radio) Flush() {
+// Flush sends what is queued, control first. It returns when to call it again at the latest.
+func (r *Radio) Flush(time.Duration) time.Duration {
 	r.drops[status.DropSendFailed] += r.controlOut.flush()
 	r.drops[status.DropSendFailed] += r.dataOut.flush()
+	return math.MaxInt64
 }
 
 // CountOverruns counts what the kernel has dropped for want of buffer space

@@ -99,7 +99,7 @@ func (h *host) receive(now time.Duration, frame *medium.Frame, signalDBm float64
 }
 
 // SendFrame is part of node.Host.
-func (h *host) SendFrame(_ int, to wire.MAC, frame []byte) {
+func (h *host) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
 	station := medium.Broadcast
 	if to != wire.BroadcastMAC() {
 		station = int(to[4])<<8 | int(to[5])

@@ -20,6 +20,8 @@ const (
 	DropHopLimit
 	DropTTLZero
 	DropLocalGroup
+	DropDenied
+	DropRateLimit
 	DropNotMulticast
 	DropQueueFull
 	DropFragmentLost
@@ -44,7 +46,9 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropNoRoute:        {"no_route", "no receiver is known for the group"},
 	DropHopLimit:       {"hop_limit", "crossed as many hops as its source allows"},
 	DropTTLZero:        {"ttl_zero", "sent with TTL 0, which stays on the host"},
-	DropLocalGroup:     {"local_group", "for a link-local group, which stays off the mesh"},
+	DropLocalGroup:     {"local_group", "for a link-local group, or of a protocol that stays on its link"},
+	DropDenied:         {"denied", "for a group that a rule denies"},
+	DropRateLimit:      {"rate_limit", "past the rate that a rule allows its group"},
 	DropNotMulticast:   {"not_multicast", "not an IP multicast packet"},
 	DropQueueFull:      {"queue_full", "no room among the packets that wait to be sent"},
 	DropFragmentLost:   {"fragment_lost", "a piece of a split packet never came"},

@@ -68,6 +68,7 @@ type Neighbor struct {
 const (
 	ByApplication = "application"
 	ByOperator    = "mcastctl"
+	ByRule        = "rule"
 )
 
 // Group is one multicast group that the node has joined, routes or has carried.

@@ -10,19 +10,59 @@ import (
 type IP struct {
 	Source, Destination netip.Addr
 	TTL                 uint8
-	// Signalling marks IGMP and MLD. Their reports can be addressed to any
-	// group, but concern one link only.
+	// Signalling marks IGMP, MLD, neighbour discovery and routing protocols. They
+	// can be addressed to any group, but concern one link only.
 	Signalling bool
+	// LaterFragment marks a fragment of a datagram other than its first.
+	LaterFragment bool
 }
 
 const (
 	ipv4HeaderSize = 20
 	ipv6HeaderSize = 40
 
-	protocolHopByHop = 0
-	protocolIGMP     = 2
-	protocolICMPv6   = 58
+	protocolHopByHop    = 0
+	protocolIGMP        = 2
+	protocolRouting     = 43
+	protocolFragment    = 44
+	protocolICMPv6      = 58
+	protocolDestination = 60
+	protocolEIGRP       = 88
+	protocolOSPF        = 89
+	protocolPIM         = 103
+	protocolVRRP        = 112
+
+	icmpEchoReply = 129
 )
+
+func signals(protocol uint8) bool {
+	switch protocol {
+	case protocolIGMP, protocolEIGRP, protocolOSPF, protocolPIM, protocolVRRP:
+		return true
+	}
+	return false
+}
+
+// readExtensions follows an IPv6 packet's headers to what it carries.
+func (ip *IP) readExtensions(next uint8, rest []byte) {
+	for len(rest) >= 8 {
+		size := 8
+		switch next {
+		case protocolHopByHop, protocolRouting, protocolDestination:
+			size += 8 * int(rest[1])
+		case protocolFragment:
+			if ip.LaterFragment = binary.BigEndian.Uint16(rest[2:])>>3 != 0; ip.LaterFragment {
+				return
+			}
+		default:
+			// MLD and neighbour discovery are the ICMPv6 types that follow ping's.
+			ip.Signalling = signals(next) || next == protocolICMPv6 && rest[0] > icmpEchoReply
+			return
+		}
+		next, rest = rest[0], rest[min(size, len(rest)):]
+	}
+	ip.Signalling = signals(next) || next == protocolICMPv6
+}
 
 // ParseIP reads an IPv4 or IPv6 header, and returns the packet less any padding.
 func ParseIP(packet []byte) (IP, []byte, error) {
@@ -33,23 +73,24 @@ func ParseIP(packet []byte) (IP, []byte, error) {
 			break
 		}
 		return IP{
-			Source:      netip.AddrFrom4([4]byte(packet[12:])),
-			Destination: netip.AddrFrom4([4]byte(packet[16:])),
-			TTL:         packet[8],
-			Signalling:  packet[9] == protocolIGMP,
+			Source:        netip.AddrFrom4([4]byte(packet[12:])),
+			Destination:   netip.AddrFrom4([4]byte(packet[16:])),
+			TTL:           packet[8],
+			Signalling:    signals(packet[9]),
+			LaterFragment: binary.BigEndian.Uint16(packet[6:])&0x1fff != 0,
 		}, packet[:length], nil
 	case len(packet) >= ipv6HeaderSize && packet[0]>>4 == 6:
 		length := ipv6HeaderSize + int(binary.BigEndian.Uint16(packet[4:]))
 		if length > min(len(packet), MaxFrame) {
 			break
 		}
-		return IP{
+		ip := IP{
 			Source:      netip.AddrFrom16([16]byte(packet[8:])),
 			Destination: netip.AddrFrom16([16]byte(packet[24:])),
 			TTL:         packet[7],
-			// MLD is the ICMPv6 that follows a hop-by-hop router alert (RFC 3810, section 5).
-			Signalling: packet[6] == protocolHopByHop && length > ipv6HeaderSize && packet[ipv6HeaderSize] == protocolICMPv6,
-		}, packet[:length], nil
+		}
+		ip.readExtensions(packet[6], packet[ipv6HeaderSize:length])
+		return ip, packet[:length], nil
 	}
 	return IP{}, nil, ErrMalformed
 }
@@ -58,19 +99,21 @@ func isMulticast(addr netip.Addr) bool {
 	return addr.IsMulticast() && !addr.Is4In6() && addr.Zone() == ""
 }
 
+// staysOnHost is true of IPv6's interface-local scope, and of the reserved one below it.
+func staysOnHost(group netip.Addr) bool { return group.Is6() && group.As16()[1]&0x0f <= 1 }
+
 // Routable reports whether addr is a multicast group of more than link scope.
 func Routable(addr netip.Addr) bool {
-	return isMulticast(addr) && !addr.IsLinkLocalMulticast() && !addr.IsInterfaceLocalMulticast()
+	return isMulticast(addr) && !addr.IsLinkLocalMulticast() && !staysOnHost(addr)
 }
 
-// CheckGroup explains to a user why addr is not Routable, or returns nil.
+// CheckGroup explains to a user why addr is not a group that can leave a host, or returns nil.
 func CheckGroup(addr netip.Addr) error {
 	switch {
-	case Routable(addr):
-		return nil
-	case isMulticast(addr):
-		return fmt.Errorf("%s is a link-local group, which stays off the mesh: use one such as 239.1.2.3", addr)
-	default:
-		return fmt.Errorf("%s is not a multicast group: use one from 224.0.1.0 to 239.255.255.255", addr)
+	case !isMulticast(addr):
+		return fmt.Errorf("%s is not a multicast group: use one such as 239.1.2.3 or ff05::123", addr)
+	case staysOnHost(addr):
+		return fmt.Errorf("%s has a scope that stays on the host: use a group such as ff05::123", addr)
 	}
+	return nil
 }

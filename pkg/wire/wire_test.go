@@ -132,7 +132,7 @@ func TestGroupField(t *testing.T) {
 func TestCheckGroup(t *testing.T) {
 	for text, want := range map[string]string{
 		"224.0.1.0": "", "239.255.255.250": "", "ff05::2": "",
-		"224.0.0.251": "link-local", "ff02::1": "link-local", "ff01::1": "link-local", "10.0.0.1": "not a multicast", "240.0.0.1": "not a multicast",
+		"224.0.0.251": "", "ff02::fb": "", "ff01::1": "on the host", "10.0.0.1": "not a multicast", "240.0.0.1": "not a multicast",
 	} {
 		if err := CheckGroup(netip.MustParseAddr(text)); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", text, err)

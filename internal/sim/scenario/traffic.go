@@ -70,6 +70,9 @@ func checkGroup(group netip.Addr) error {
 	if err := wire.CheckGroup(group); err != nil && group.IsValid() {
 		return tomlfile.Refuse("group", "%w", err)
 	}
+	if group.IsValid() && !wire.Routable(group) {
+		return tomlfile.Refuse("group", "%s is a link-local group: use one such as \"239.1.2.3\"", group)
+	}
 	return nil
 }
 
