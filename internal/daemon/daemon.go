@@ -18,7 +18,6 @@ import (
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/eventloop"
-	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
 	"github.com/mcastd/mcastd/internal/rpfilter"
 	"github.com/mcastd/mcastd/internal/status"
@@ -92,7 +91,7 @@ func assemble(cfg *config.Config, log *zap.Logger, watcher *netwatch.Watcher, de
 		return nil, err
 	}
 	d.supervisor = newSupervisor(cfg, log, d.gate, watcher, device, filters)
-	applications := membership.NewLocal(membership.KernelTable, cfg.Device.Name)
+	applications := d.supervisor.applications
 	d.router = newRouter(cfg, log, d.loop, applications, d.supervisor.wake)
 	d.router.setDevice(device)
 	return d, nil

@@ -48,12 +48,12 @@ func (s *supervisor) checkSources() error {
 	return nil
 }
 
-// wantedSources lists the addresses that send to the groups joined here.
+// wantedSources lists the IPv4 addresses that send to the groups joined here.
 func (r *router) wantedSources(now time.Duration) []netip.Addr {
 	var sources []netip.Addr
 	for _, group := range r.node.Groups(now) {
 		for _, source := range group.Sources {
-			if group.Member && source.Address.IsValid() {
+			if group.Member && source.Address.Is4() {
 				sources = append(sources, source.Address)
 			}
 		}

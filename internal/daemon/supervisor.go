@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -11,6 +12,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
 	"github.com/mcastd/mcastd/internal/rpfilter"
 	"github.com/mcastd/mcastd/internal/status"
@@ -38,6 +40,8 @@ type supervisor struct {
 	filters *rpfilter.Keeper
 	woken   chan struct{}
 
+	applications *membership.Local
+
 	device *tap.Device
 	radios []*radioSlot
 	id     wire.NodeID
@@ -61,6 +65,7 @@ func newSupervisor(cfg *config.Config, log *zap.Logger, g *gate, watcher *netwat
 	for index, name := range cfg.Interfaces {
 		s.radios = append(s.radios, &radioSlot{cfg: cfg, log: log.With(zap.String("interface", name)), gate: g, index: index, name: name})
 	}
+	s.applications = membership.NewLocal(membership.KernelTables, membership.Watched{Device: cfg.Device.Name, IPv6: cfg.Device.IPv6})
 	s.published.Store(new(hostReport))
 	return s
 }
@@ -119,6 +124,32 @@ func (s *supervisor) prefixes() []netip.Prefix {
 	return all
 }
 
+func (s *supervisor) carriesIPv6() bool { return s.cfg.Device.IPv6 && tap.HostHasIPv6() }
+
+// prefixes6 lists the radios' global addresses, and a link-local one that ends in
+// the node's ID. That is unique on the mesh, so it needs no duplicate detection.
+func (s *supervisor) prefixes6() []netip.Prefix {
+	own := [16]byte{0: 0xfe, 1: 0x80, 11: 1}
+	*(*[4]byte)(own[12:]) = chooseID(s.cfg.NodeID, s.id, s.prefixes()).Addr().As4()
+	all := []netip.Prefix{netip.PrefixFrom(netip.AddrFrom16(own), 64)}
+	for _, slot := range s.radios {
+		for _, prefix := range slot.link.Global6 {
+			if !slices.ContainsFunc(all, func(p netip.Prefix) bool { return p.Addr() == prefix.Addr() }) {
+				all = append(all, prefix)
+			}
+		}
+	}
+	return all
+}
+
+// checkMTU says so if IPv6 overrules the configured MTU.
+func (s *supervisor) checkMTU() error {
+	if mtu := s.cfg.Device.MTU; mtu != 0 && mtu < tap.LeastMTU6 && s.carriesIPv6() {
+		return fmt.Errorf("device.mtu is %d, but IPv6 needs %d, which is used: raise it, or set device.ipv6 to false", mtu, tap.LeastMTU6)
+	}
+	return nil
+}
+
 func (s *supervisor) tendDevice() error {
 	if s.device.Gone() {
 		if err := s.recreateDevice(); err != nil {
@@ -126,7 +157,11 @@ func (s *supervisor) tendDevice() error {
 		}
 	}
 	s.mtu = deviceMTU(s.cfg.Device.MTU, s.mtu, s.radios)
-	if err := s.device.Configure(tap.Settings{MTU: s.mtu, Prefixes: s.prefixes(), Renew: s.renew}); err != nil {
+	want := tap.Settings{MTU: s.mtu, Prefixes: s.prefixes(), Renew: s.renew}
+	if s.carriesIPv6() {
+		want.MTU, want.Prefixes6 = max(want.MTU, tap.LeastMTU6), s.prefixes6()
+	}
+	if err := s.device.Configure(want); err != nil {
 		return err
 	}
 	s.renew = false
@@ -173,7 +208,7 @@ func (s *supervisor) tendRadios() []error {
 		s.id = id
 		s.gate.do(func(r *router, now time.Duration) { r.startNode(now, id) })
 	}
-	trouble := s.tendFilters()
+	trouble := append(s.tendFilters(), s.checkMTU())
 	for _, slot := range s.radios {
 		slot.tend()
 	}

@@ -1,30 +1,29 @@
 // Package membership learns which groups this host's applications have joined.
 //
 // The kernel's own table is the truth: it holds the joins made before the daemon
-// started, and those whose report a firewall dropped. An IGMP message of any
-// version on the local device says that the table has just changed.
+// started, and those whose report a firewall dropped. An IGMP or MLD message of
+// any version on the local device says that the table has just changed. Source
+// filters are left to the kernel, which applies them to each socket.
 package membership
 
 import (
-	"bufio"
 	"context"
-	"encoding/binary"
-	"fmt"
-	"io"
+	"maps"
 	"net/netip"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
+
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 const (
-	// KernelTable lists the IPv4 joins of the process's network namespace.
-	KernelTable = "/proc/self/net/igmp"
+	// KernelTables is the directory that lists the joins of the process's network namespace.
+	KernelTables = "/proc/self/net"
 
 	// pollInterval bounds the wait for a change that no report announced.
 	pollInterval = time.Second
@@ -32,22 +31,38 @@ const (
 	pause = 10 * time.Millisecond
 )
 
-// Local follows the joins on one interface.
+// Watched says whose joins count.
+type Watched struct {
+	Device string
+	Radios []string
+	IPv6   bool
+}
+
+// joined gives each group the index of the first radio on which it is joined, or
+// zero if it is joined on the device alone.
+type joined map[netip.Addr]int
+
+func (j joined) groups() []netip.Addr { return slices.SortedFunc(maps.Keys(j), netip.Addr.Compare) }
+
+// Local follows the joins on some interfaces.
 type Local struct {
-	table, device string
-	reported      chan struct{}
+	tables   string
+	watched  Watched
+	reported chan struct{}
+	known    atomic.Pointer[joined]
 }
 
-// NewLocal follows the interface called device in table, normally KernelTable.
-func NewLocal(table, device string) *Local {
-	return &Local{table: table, device: device, reported: make(chan struct{}, 1)}
+// NewLocal follows interfaces in a directory of tables, normally KernelTables.
+func NewLocal(tables string, watched Watched) *Local {
+	l := &Local{tables: tables, watched: watched, reported: make(chan struct{}, 1)}
+	l.known.Store(new(joined))
+	return l
 }
 
-// Intercept reports whether an IP packet that the host sent on the interface is
-// IGMP, and if so has Follow look at the table. It never blocks.
+// Intercept reports whether an IP packet that the host sent on the device is
+// IGMP or MLD, and if so has Follow look at the tables. It never blocks.
 func (l *Local) Intercept(packet []byte) bool {
-	const protocolOffset = 9
-	if len(packet) < ipv4.HeaderLen || packet[protocolOffset] != unix.IPPROTO_IGMP {
+	if !isReport(packet) {
 		return false
 	}
 	select {
@@ -55,6 +70,20 @@ func (l *Local) Intercept(packet []byte) bool {
 	default:
 	}
 	return true
+}
+
+func isReport(packet []byte) bool {
+	const protocolOffset, nextHeaderOffset = 9, 6
+	switch {
+	case len(packet) < ipv4.HeaderLen:
+		return false
+	case packet[0]>>4 == ipv4.Version:
+		return packet[protocolOffset] == unix.IPPROTO_IGMP
+	case packet[0]>>4 == ipv6.Version && packet[nextHeaderOffset] == unix.IPPROTO_HOPOPTS:
+		ip, _, err := wire.ParseIP(packet)
+		return err == nil && ip.Signalling
+	}
+	return false
 }
 
 // Follow calls update with the joined groups, in order, at first and whenever
@@ -67,9 +96,6 @@ func (l *Local) Follow(ctx context.Context, update func([]netip.Addr) bool, fail
 	var settled, failing bool
 	for {
 		groups, err := l.Groups()
-		if err == nil && !slices.Equal(groups, known) {
-			groups, err = l.confirm(groups)
-		}
 		if err != nil && !failing {
 			fail(err)
 		}
@@ -87,50 +113,22 @@ func (l *Local) Follow(ctx context.Context, update func([]netip.Addr) bool, fail
 	}
 }
 
-// confirm adds a second reading. The kernel hands out the table a page at a time,
-// so a change meanwhile can hide a line, which must not pass for a leave.
-func (l *Local) confirm(groups []netip.Addr) ([]netip.Addr, error) {
-	again, err := l.Groups()
-	return ordered(append(groups, again...)), err
-}
-
-// Groups returns the groups that are joined on the interface, in order.
+// Groups returns the groups that are joined on the interfaces, in order.
 func (l *Local) Groups() ([]netip.Addr, error) {
-	table, err := os.Open(l.table)
+	found := joined{}
+	err := l.read(found)
+	if err == nil && !maps.Equal(found, *l.known.Load()) {
+		// The kernel hands out a table a page at a time, so a change meanwhile can
+		// hide a line, which must not pass for a leave. A second reading adds it.
+		err = l.read(found)
+	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot learn the joins of applications: %w; mount /proc", err)
+		return nil, err
 	}
-	defer table.Close()
-	return parseTable(table, l.device)
+	l.known.Store(&found)
+	return found.groups(), nil
 }
 
-// parseTable reads lines that name an interface, each followed by indented lines
-// that begin with a group, as a hexadecimal word in the machine's byte order.
-func parseTable(table io.Reader, device string) ([]netip.Addr, error) {
-	var groups []netip.Addr
-	ours := false
-	lines := bufio.NewScanner(table)
-	for lines.Scan() {
-		line := lines.Text()
-		fields := strings.Fields(line)
-		switch {
-		case len(fields) < 2:
-		case line[0] != '\t':
-			ours = strings.TrimSuffix(fields[1], ":") == device
-		case ours:
-			word, err := strconv.ParseUint(fields[0], 16, 32)
-			if err != nil {
-				return nil, fmt.Errorf("the kernel's table of joins has an unknown line %q", line)
-			}
-			var octets [4]byte
-			binary.NativeEndian.PutUint32(octets[:], uint32(word))
-			groups = append(groups, netip.AddrFrom4(octets))
-		}
-	}
-	return ordered(groups), lines.Err()
-}
-
-func ordered(groups []netip.Addr) []netip.Addr {
-	slices.SortFunc(groups, netip.Addr.Compare)
-	return slices.Compact(groups)
-}
+// RadioFor returns the index of a radio on which the group was joined at the last
+// look, or zero. It never blocks.
+func (l *Local) RadioFor(group netip.Addr) int { return (*l.known.Load())[group] }

@@ -16,7 +16,7 @@ import (
 )
 
 // writeTable lays out groups as the kernel does, between two other interfaces.
-func writeTable(t *testing.T, path, device string, groups ...string) {
+func writeTable(t *testing.T, dir, device string, groups ...string) {
 	t.Helper()
 	var table strings.Builder
 	list := func(name string, groups ...string) {
@@ -30,7 +30,7 @@ func writeTable(t *testing.T, path, device string, groups ...string) {
 	list("lo", "239.8.8.8")
 	list(device, groups...)
 	list(device+"1", "239.9.9.9")
-	if err := os.WriteFile(path, []byte(table.String()), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, "igmp"), []byte(table.String()), 0o600); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -43,17 +43,57 @@ func ipPacket(protocol byte) []byte {
 
 func TestGroupsAreThoseOfTheDevice(t *testing.T) {
 	for _, device := range []string{"mcast0", "a-longer-name0"} {
-		path := filepath.Join(t.TempDir(), "igmp")
-		writeTable(t, path, device, "239.1.2.3", "224.0.0.1")
-		groups, err := membership.NewLocal(path, device).Groups()
+		dir := t.TempDir()
+		writeTable(t, dir, device, "239.1.2.3", "224.0.0.1")
+		groups, err := membership.NewLocal(dir, membership.Watched{Device: device, IPv6: true}).Groups()
 		if got := fmt.Sprint(groups); err != nil || got != "[224.0.0.1 239.1.2.3]" {
 			t.Errorf("%s has %s, %v", device, got, err)
 		}
 	}
 }
 
-func TestOnlyIGMPIsIntercepted(t *testing.T) {
-	local := membership.NewLocal("", "mcast0")
+func TestIPv6GroupsAndThoseOfRadios(t *testing.T) {
+	dir := t.TempDir()
+	writeTable(t, dir, "mcast0", "239.1.2.3", "239.9.9.9")
+	table := `1    lo              ff050000000000000000000000000008     1 0000000C 0
+3    wlan0           ff050000000000000000000000000123     1 00000004 0
+5    mcast0          ff050000000000000000000000000123     2 00000004 0
+5    mcast0          ff0200000000000000000000000000fb     1 00000004 0
+5    mcast0          ff050000000000000000000000000002     1 00000004 0
+`
+	if err := os.WriteFile(filepath.Join(dir, "igmp6"), []byte(table), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for want, watched := range map[string]membership.Watched{
+		"239.1.2.3@0 239.9.9.9@0 ":                        {Device: "mcast0"},
+		"239.1.2.3@0 239.9.9.9@0 ff02::fb@0 ff05::123@0 ": {Device: "mcast0", IPv6: true},
+		"239.1.2.3@0 239.9.9.9@7 ff02::fb@0 ff05::123@3 ": {Device: "mcast0", IPv6: true, Radios: []string{"wlan0", "mcast01"}},
+	} {
+		local, got := membership.NewLocal(dir, watched), ""
+		groups, err := local.Groups()
+		for _, group := range groups {
+			got += fmt.Sprintf("%s@%d ", group, local.RadioFor(group))
+		}
+		if err != nil || got != want {
+			t.Errorf("%+v: got %q, %v, want %q", watched, got, err, want)
+		}
+	}
+}
+
+func TestMLDIsInterceptedButNotDataWithOptions(t *testing.T) {
+	local := membership.NewLocal("", membership.Watched{})
+	for next, want := range map[byte]bool{58: true, 17: false} {
+		packet := make([]byte, 56)
+		// The second byte of the source lies where IPv4 would say IGMP.
+		packet[0], packet[5], packet[9], packet[40], packet[48] = 0x60, 16, 2, next, 143
+		if got := local.Intercept(packet); got != want {
+			t.Errorf("protocol %d: intercepted is %t", next, got)
+		}
+	}
+}
+
+func TestIGMPIsIntercepted(t *testing.T) {
+	local := membership.NewLocal("", membership.Watched{})
 	if local.Intercept(ipPacket(17)) || local.Intercept(ipPacket(2)[:10]) {
 		t.Error("intercepted UDP or a cut packet")
 	}
@@ -65,10 +105,10 @@ func TestOnlyIGMPIsIntercepted(t *testing.T) {
 }
 
 func TestFollow(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "igmp")
+	dir := t.TempDir()
 	synctest.Test(t, func(t *testing.T) {
-		writeTable(t, path, "mcast0", "239.1.1.1")
-		local := membership.NewLocal(path, "mcast0")
+		writeTable(t, dir, "mcast0", "239.1.1.1")
+		local := membership.NewLocal(dir, membership.Watched{Device: "mcast0"})
 		events := make(chan string, 100)
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
@@ -92,17 +132,17 @@ func TestFollow(t *testing.T) {
 		expect("a join made before the start", 0, "[239.1.1.1]")
 		expect("no change", 5*time.Second, "")
 
-		writeTable(t, path, "mcast0", "239.1.1.1", "239.2.2.2")
+		writeTable(t, dir, "mcast0", "239.1.1.1", "239.2.2.2")
 		local.Intercept(ipPacket(2))
 		expect("a reported join", 50*time.Millisecond, "[239.1.1.1 239.2.2.2]")
 
-		writeTable(t, path, "mcast0", "239.2.2.2")
+		writeTable(t, dir, "mcast0", "239.2.2.2")
 		expect("a leave with no report", time.Second, "[239.2.2.2]")
 
-		writeTable(t, path, "mcast0", "239.1.1.1", "239.2.2.2", "239.3.3.3")
+		writeTable(t, dir, "mcast0", "239.1.1.1", "239.2.2.2", "239.3.3.3")
 		expect("a join that is refused", 2*time.Second, strings.Repeat("[239.1.1.1 239.2.2.2 239.3.3.3]", 2))
 
-		if err := os.Remove(path); err != nil {
+		if err := os.Remove(filepath.Join(dir, "igmp")); err != nil {
 			t.Fatal(err)
 		}
 		expect("no table", 5*time.Second, "failure")

@@ -26,6 +26,8 @@ type Link struct {
 	Up       bool
 	Carrier  bool
 	Prefixes []netip.Prefix // its IPv4 addresses, those of the widest scope first
+	// Global6 has the IPv6 addresses that can stand for the host beyond the link.
+	Global6 []netip.Prefix
 }
 
 // Lookup describes the interface called name.
@@ -47,28 +49,45 @@ func Lookup(name string) (Link, error) {
 	if attrs.EncapType == "ether" {
 		copy(link.MAC[:], attrs.HardwareAddr)
 	}
-	link.Prefixes, err = Prefixes(found)
+	if link.Prefixes, err = Prefixes(found); err != nil {
+		return link, err
+	}
+	link.Global6, err = prefixes(found, netlink.FAMILY_V6, func(addr netlink.Addr) bool {
+		const unfit = unix.IFA_F_TENTATIVE | unix.IFA_F_DADFAILED | unix.IFA_F_DEPRECATED | unix.IFA_F_TEMPORARY
+		return addr.Scope < unix.RT_SCOPE_LINK && addr.Flags&unfit == 0
+	})
 	return link, err
 }
 
 // Prefixes lists a link's IPv4 addresses, those of the widest scope first.
 func Prefixes(link netlink.Link) ([]netip.Prefix, error) {
+	return prefixes(link, netlink.FAMILY_V4, func(netlink.Addr) bool { return true })
+}
+
+// Prefixes6 lists all of a link's IPv6 addresses.
+func Prefixes6(link netlink.Link) ([]netip.Prefix, error) {
+	return prefixes(link, netlink.FAMILY_V6, func(netlink.Addr) bool { return true })
+}
+
+func prefixes(link netlink.Link, family int, suits func(netlink.Addr) bool) ([]netip.Prefix, error) {
 	const attempts = 10
-	addrs, err := netlink.AddrList(link, netlink.FAMILY_V4)
+	addrs, err := netlink.AddrList(link, family)
 	for attempt := 1; errors.Is(err, netlink.ErrDumpInterrupted) && attempt < attempts; attempt++ {
-		addrs, err = netlink.AddrList(link, netlink.FAMILY_V4)
+		addrs, err = netlink.AddrList(link, family)
 	}
 	if err != nil {
 		return nil, err
 	}
 	slices.SortStableFunc(addrs, func(a, b netlink.Addr) int { return cmp.Compare(a.Scope, b.Scope) })
-	var prefixes []netip.Prefix
+	var found []netip.Prefix
 	for _, addr := range addrs {
-		ip, _ := netip.AddrFromSlice(addr.IP.To4())
+		ip, _ := netip.AddrFromSlice(addr.IP)
 		bits, _ := addr.Mask.Size()
-		prefixes = append(prefixes, netip.PrefixFrom(ip, bits))
+		if suits(addr) {
+			found = append(found, netip.PrefixFrom(ip.Unmap(), bits))
+		}
 	}
-	return prefixes, nil
+	return found, nil
 }
 
 // Unreachable reports whether the host has no route at all to addr.

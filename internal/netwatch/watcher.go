@@ -11,11 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// multicastBits is the prefix length of 224.0.0.0/4.
-const multicastBits = 4
+// multicastBits has the prefix lengths of 224.0.0.0/4 and ff00::/8.
+var multicastBits = map[uint8]uint8{unix.AF_INET: 4, unix.AF_INET6: 8}
 
-// Watcher hears of changes to interfaces, their IPv4 addresses and settings,
-// and the multicast route.
+// Watcher hears of changes to interfaces, their addresses and IPv4 settings,
+// and the multicast routes.
 type Watcher struct {
 	conn *netlink.Conn
 
@@ -23,7 +23,7 @@ type Watcher struct {
 	gained Gained
 }
 
-// Gained says which interfaces were given an address, new or renewed.
+// Gained says which interfaces were given an IPv4 address, new or renewed.
 type Gained struct {
 	indexes map[int]bool
 	unknown bool // messages were lost
@@ -36,7 +36,8 @@ func (g Gained) Has(index int) bool { return g.unknown || g.indexes[index] }
 func Watch() (*Watcher, error) {
 	const netconf = 1 << (unix.RTNLGRP_IPV4_NETCONF - 1)
 	conn, err := netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{
-		Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | netconf,
+		Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV4_ROUTE | netconf |
+			unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV6_ROUTE,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch the interfaces: %w", err)
@@ -73,9 +74,12 @@ func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
 	for _, m := range messages {
 		switch m.Header.Type {
 		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
-			matters = matters || nl.DeserializeRtMsg(m.Data).Dst_len == multicastBits
+			route := nl.DeserializeRtMsg(m.Data)
+			matters = matters || route.Dst_len == multicastBits[route.Family]
 		case unix.RTM_NEWADDR:
-			w.gained.indexes[int(nl.DeserializeIfAddrmsg(m.Data).Index)] = true
+			if addr := nl.DeserializeIfAddrmsg(m.Data); addr.Family == unix.AF_INET {
+				w.gained.indexes[int(addr.Index)] = true
+			}
 			matters = true
 		default:
 			matters = true

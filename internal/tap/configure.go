@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -23,11 +21,13 @@ type Settings struct {
 	// Renew adds the addresses again even if they are there. A socket that names
 	// an address gets the interface that received it last.
 	Renew bool
+	// Prefixes6 are the IPv6 addresses. With none, the device carries no IPv6.
+	Prefixes6 []netip.Prefix
 }
 
-// Configure brings the device up with its addresses and the multicast route.
+// Configure brings the device up with its addresses and the multicast routes.
 func (d *Device) Configure(want Settings) error {
-	if err := d.bringUp(want.MTU); err != nil {
+	if err := d.bringUp(want.MTU, len(want.Prefixes6) > 0); err != nil {
 		return fmt.Errorf("cannot bring %s up: %w", d.name, err)
 	}
 	if err := d.setAddresses(want.Prefixes, want.Renew); err != nil {
@@ -37,10 +37,10 @@ func (d *Device) Configure(want Settings) error {
 	if err := netlink.RouteAddEcmp(d.route()); err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("cannot route multicast to %s: %w", d.name, err)
 	}
-	return nil
+	return d.configure6(want.Prefixes6)
 }
 
-// Withdraw removes the route and the addresses.
+// Withdraw removes the routes and the addresses.
 func (d *Device) Withdraw() error {
 	if d.Gone() {
 		return nil
@@ -51,7 +51,7 @@ func (d *Device) Withdraw() error {
 	if err := d.setAddresses(nil, false); err != nil {
 		return fmt.Errorf("cannot remove the addresses of %s: %w", d.name, err)
 	}
-	return nil
+	return d.configure6(nil)
 }
 
 func (d *Device) route() *netlink.Route {
@@ -64,17 +64,14 @@ func (d *Device) route() *netlink.Route {
 }
 
 // bringUp changes only what differs, since each change is announced to watchers.
-func (d *Device) bringUp(mtu int) error {
+func (d *Device) bringUp(mtu int, ipv6 bool) error {
 	link, err := netlink.LinkByIndex(d.Index())
 	if err != nil {
 		return err
 	}
 	attrs := link.Attrs()
 	if attrs.Alias != alias {
-		// The device carries no IPv6, so it should neither solicit routers nor
-		// attract IPv6 groups. Where this fails, such frames are merely dropped.
-		_ = os.WriteFile(filepath.Join("/proc/sys/net/ipv6/conf", d.name, "disable_ipv6"), []byte("1"), 0)
-		// So is a burst, where a user namespace may not lengthen the queue.
+		// A user namespace may not lengthen the queue, and then drops more of a burst.
 		_ = netlink.LinkSetTxQLen(link, queueLength)
 		if err := netlink.LinkSetAlias(link, alias); err != nil {
 			return err
@@ -85,6 +82,7 @@ func (d *Device) bringUp(mtu int) error {
 			return fmt.Errorf("MTU %d: %w", mtu, err)
 		}
 	}
+	d.switch6(ipv6)
 	if attrs.Flags&net.FlagUp == 0 {
 		return netlink.LinkSetUp(link)
 	}
@@ -135,6 +133,9 @@ func (d *Device) replaceAddresses(have, want []netip.Prefix) error {
 func (d *Device) addAddresses(prefixes ...netip.Prefix) error {
 	for _, prefix := range prefixes {
 		addr := &netlink.Addr{IPNet: ipNet(prefix), Flags: unix.IFA_F_NOPREFIXROUTE, Broadcast: net.IPv4zero}
+		if prefix.Addr().Is6() {
+			addr.Flags, addr.Broadcast = addr.Flags|unix.IFA_F_NODAD, nil
+		}
 		if err := netlink.AddrReplace(d.link, addr); err != nil {
 			return err
 		}

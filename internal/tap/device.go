@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"os"
 	"sync"
 
@@ -31,6 +32,7 @@ type Device struct {
 	link    netlink.Link // as it was when claimed
 	fd      int
 	in, out []byte
+	relabel func(group netip.Addr, source *[6]byte)
 
 	mu      sync.Mutex
 	dropped uint64 // the kernel's count when last taken
@@ -102,7 +104,7 @@ func attach(fd int, name string) (netlink.Link, error) {
 	return link, nil
 }
 
-// Remove deletes the device, and with it its addresses, its route and the joins
+// Remove deletes the device, and with it its addresses, its routes and the joins
 // on it. It reports whether there was one.
 func Remove(name string) (bool, error) {
 	if _, err := netwatch.Lookup(name); errors.Is(err, netwatch.ErrMissing) {

@@ -2,14 +2,17 @@ package tap
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"unsafe"
 
 	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 )
 
 const (
 	ethernetHeader  = 14
+	sourceOffset    = 6
 	etherTypeOffset = 12
 	maxFrame        = ethernetHeader + 65535
 	// readBatch bounds the packets of one Read.
@@ -30,7 +33,7 @@ func (d *Device) Read(handle func(packet []byte)) (others uint64, err error) {
 		} else if errno != 0 {
 			return others, errno
 		}
-		if size > ethernetHeader && binary.BigEndian.Uint16(d.in[etherTypeOffset:]) == unix.ETH_P_IP {
+		if kind := binary.BigEndian.Uint16(d.in[etherTypeOffset:]); size > ethernetHeader && (kind == unix.ETH_P_IP || kind == unix.ETH_P_IPV6) {
 			handle(d.in[ethernetHeader:size])
 		} else {
 			others++
@@ -39,24 +42,45 @@ func (d *Device) Read(handle func(packet []byte)) (others uint64, err error) {
 	return others, nil
 }
 
-// Write gives an IPv4 multicast packet to applications, and reports whether the
-// kernel took it.
+// Write gives a multicast packet to applications, and reports whether the kernel
+// took it.
 func (d *Device) Write(packet []byte) bool {
-	if len(packet) < ipv4.HeaderLen || len(packet) > maxFrame-ethernetHeader || packet[0]>>4 != ipv4.Version {
+	frame, group := appendFrame(d.out[:0], packet)
+	if !group.IsValid() {
 		return false
 	}
-	_, errno := d.transfer(unix.SYS_WRITE, appendFrame(d.out[:0], packet))
+	if d.relabel != nil {
+		d.relabel(group, (*[6]byte)(frame[sourceOffset:]))
+	}
+	_, errno := d.transfer(unix.SYS_WRITE, frame)
 	return errno == 0
 }
 
-// appendFrame addresses the frame to the group's MAC (RFC 1112, section 6.4),
-// from a locally administered one that holds the packet's source.
-func appendFrame(frame, packet []byte) []byte {
-	source, group := packet[12:16], packet[16:20]
-	frame = append(frame, 0x01, 0x00, 0x5e, group[1]&0x7f, group[2], group[3])
-	frame = append(frame, 0x02, 0x00, source[0], source[1], source[2], source[3])
-	frame = binary.BigEndian.AppendUint16(frame, unix.ETH_P_IP)
-	return append(frame, packet...)
+// Relabel lets a function change the source MAC of each frame that Write makes,
+// for the device's filters to see. It must precede the first Write.
+func (d *Device) Relabel(change func(group netip.Addr, source *[6]byte)) { d.relabel = change }
+
+// appendFrame addresses the frame to the group's MAC (RFC 1112, section 6.4; RFC
+// 2464, section 7), from a locally administered one that ends as the packet's
+// source does. It returns no group for what is not an IP packet.
+func appendFrame(frame, packet []byte) (_ []byte, group netip.Addr) {
+	var source []byte
+	var kind uint16
+	switch {
+	case len(packet) > maxFrame-ethernetHeader:
+		return frame, group
+	case len(packet) >= ipv4.HeaderLen && packet[0]>>4 == ipv4.Version:
+		source, group, kind = packet[12:16], netip.AddrFrom4([4]byte(packet[16:])), unix.ETH_P_IP
+		frame = append(frame, 0x01, 0x00, 0x5e, packet[17]&0x7f, packet[18], packet[19])
+	case len(packet) >= ipv6.HeaderLen && packet[0]>>4 == ipv6.Version:
+		source, group, kind = packet[20:24], netip.AddrFrom16([16]byte(packet[24:])), unix.ETH_P_IPV6
+		frame = append(append(frame, 0x33, 0x33), packet[36:40]...)
+	default:
+		return frame, group
+	}
+	frame = append(append(frame, 0x02, 0x00), source...)
+	frame = binary.BigEndian.AppendUint16(frame, kind)
+	return append(frame, packet...), group
 }
 
 // transfer is a raw system call: it never blocks, so Go's scheduler need not know.
