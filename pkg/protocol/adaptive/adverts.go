@@ -34,7 +34,11 @@ func (r *router) receiveAdvert(now time.Duration, from wire.NodeID, body []byte)
 	if e == nil {
 		return protocol.ErrLimit
 	}
+	fresh := !e.has(isOrphan)
 	e.copyFrom(a)
+	if e.cutAt = 0; e.has(isOrphan) && fresh {
+		g.spreadCut(e)
+	}
 	e.until = now + r.hold(from)
 	r.env.Wake(e.until)
 	if from == g.parent && g.attached() {
@@ -45,6 +49,19 @@ func (r *router) receiveAdvert(now time.Duration, from wire.NodeID, body []byte)
 	}
 	g.update(now)
 	return nil
+}
+
+// spreadCut marks the neighbours that hang from the same break as a new orphan.
+// Otherwise nodes would try each other's dead paths, one after another.
+func (g *group) spreadCut(orphan *entry) {
+	if orphan.cutAt = orphan.from; len(orphan.path) > 0 {
+		orphan.cutAt = orphan.path[0]
+	}
+	for _, e := range g.entries {
+		if slices.Contains(e.path, orphan.cutAt) {
+			e.cutAt = orphan.cutAt
+		}
+	}
 }
 
 // tellNews plans an advert if the last one would mislead a neighbour.

@@ -16,6 +16,8 @@ type entry struct {
 	advert
 	from  wire.NodeID
 	until time.Duration
+	// cutAt is a node of its path that has since lost its parent, or zero.
+	cutAt wire.NodeID
 }
 
 // group is one node's part in one group.
@@ -28,10 +30,12 @@ type group struct {
 	needSince time.Duration
 	lineage
 
-	entries    []*entry // by neighbour
-	parent     wire.NodeID
-	path       []wire.NodeID
-	children   idset.Set
+	entries  []*entry // by neighbour
+	parent   wire.NodeID
+	path     []wire.NodeID
+	children idset.Set
+	// cutAt is the node whose loss of a parent made this one an orphan, if another.
+	cutAt      wire.NodeID
 	switchedAt time.Duration
 	// restless is added to loyalty. It grows as the node changes its mind, and fades.
 	restless float64

@@ -28,6 +28,7 @@ const (
 	failingPrice   = 2
 	fadingPrice    = 0.25
 	missedPrice    = 0.3 // for each hello
+	gonePrice      = 10
 	recoveredPrice = 0.5
 )
 
@@ -105,7 +106,9 @@ func (r *router) linkCost(now time.Duration, id wire.NodeID) float64 {
 	if silence > r.config.HelloInterval*5/4 {
 		cost += missedPrice * idle * float64(silence/r.config.HelloInterval)
 	}
-	if now-p.silentAt < r.config.hold() {
+	if r.gone(id) {
+		cost += gonePrice
+	} else if now-p.silentAt < r.config.hold() {
 		cost += recoveredPrice * idle
 	}
 	return cost

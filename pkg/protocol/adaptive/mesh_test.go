@@ -213,6 +213,21 @@ func TestAnOrphanTurnsItsStandbysAroundAtOnce(t *testing.T) {
 	}
 }
 
+func TestABranchThatIsCutOffDoesNotTryItsOwnDeadPaths(t *testing.T) {
+	for seed := range uint64(10) {
+		// A crowd hangs from node 2, and has one long way round.
+		graph := meshtest.Path(1, 2, 3).And(1, 20, 21, 22, 23, 24, 25, 19)
+		for _, edge := range meshtest.Scatter(17, rand.New(rand.NewPCG(seed, 5))) {
+			graph = graph.And(edge[0]+2, edge[1]+2)
+		}
+		m := settled(t, graph, []int{4, 6, 8, 10, 12, 14}, noRepair, noUnicast, meshtest.Seed(seed))
+		m.After(time.Second, func() { m.Cut(2, 3) })
+		if tally := m.Stream(from(1, 10*time.Second)); tally.Ratio() < 0.93 {
+			t.Errorf("seed %d: %v", seed, tally)
+		}
+	}
+}
+
 func TestAFadingLinkIsLeftBeforeItFails(t *testing.T) {
 	missed := func(options ...meshtest.Option) int {
 		m := settled(t, meshtest.Path(1, 2, 3).And(1, 4, 5, 3), []int{3}, append(options, noRepair, noUnicast)...)

@@ -47,7 +47,8 @@ type advert struct {
 	flags uint8
 	// cost is the frames that the node's way to the tree would add for each packet.
 	cost float64
-	// path runs from the parent toward the root, which it leaves out.
+	// path runs from the parent toward the root, which it leaves out. An orphan's has
+	// only the node at which its way broke, unless that is the orphan itself.
 	path     []wire.NodeID
 	children []wire.NodeID
 }

@@ -26,7 +26,8 @@ const (
 
 // eligible reports whether a neighbour is there, with a way to the root that is not through this node.
 func (g *group) eligible(e *entry) bool {
-	return e != nil && !e.has(isOrphan) && len(e.path) < maxListed && !slices.Contains(e.path, g.self) && !g.gone(e.from)
+	return e != nil && !e.has(isOrphan) && e.cutAt == 0 && len(e.path) < maxListed && !slices.Contains(e.path, g.self) &&
+		(!g.gone(e.from) || g.crowded()) // On a crowded channel its silence is more likely chance.
 }
 
 // share is this node's part of the frames that a parent and its way to the tree
@@ -97,6 +98,9 @@ func (g *group) chooseParent(now time.Duration) {
 		}
 	}
 	if best != g.parent {
+		if g.cutAt = 0; best == 0 && g.find(g.parent) != nil {
+			g.cutAt = g.find(g.parent).cutAt
+		}
 		g.parent, g.switchedAt = best, now
 		g.stopCalling()
 	}
@@ -116,5 +120,7 @@ func (g *group) tracePath() {
 	g.path = g.path[:0]
 	if parent := g.find(g.parent); parent != nil && g.parent != g.root {
 		g.path = append(append(g.path, g.parent), parent.path...)
+	} else if g.cutAt != 0 {
+		g.path = append(g.path, g.cutAt)
 	}
 }

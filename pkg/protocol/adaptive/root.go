@@ -59,6 +59,7 @@ func (g *group) adopt(now time.Duration, root wire.NodeID, round uint16) {
 	}
 	g.root, g.round, g.roundAt, g.settledAt = root, round, now, now+g.settling()
 	g.parent, g.path, g.children, g.told.root = 0, g.path[:0], g.children[:0], 0
+	g.cutAt = 0
 	g.forget(func(*entry) bool { return true })
 	g.stopCalling()
 	g.env.Wake(now + g.config.rootTimeout())

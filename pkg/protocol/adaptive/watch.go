@@ -46,7 +46,7 @@ func (g *group) watchParent(now time.Duration) {
 		return
 	}
 	if !g.probed && g.calls == 0 && protocol.Due(g.env, now, g.traffic.overdue(g.patience())) {
-		if g.probed = true; !g.heardSince(g.parent, g.traffic.last+g.patience()) {
+		if g.probed = true; !g.heardSince(g.parent, g.traffic.last+g.traffic.longestGap+g.patience()) {
 			g.call(now)
 		}
 	}
