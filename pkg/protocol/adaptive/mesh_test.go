@@ -214,6 +214,7 @@ func TestAnOrphanTurnsItsStandbysAroundAtOnce(t *testing.T) {
 }
 
 func TestABranchThatIsCutOffDoesNotTryItsOwnDeadPaths(t *testing.T) {
+	delivered := 0.0
 	for seed := range uint64(10) {
 		// A crowd hangs from node 2, and has one long way round.
 		graph := meshtest.Path(1, 2, 3).And(1, 20, 21, 22, 23, 24, 25, 19)
@@ -222,9 +223,10 @@ func TestABranchThatIsCutOffDoesNotTryItsOwnDeadPaths(t *testing.T) {
 		}
 		m := settled(t, graph, []int{4, 6, 8, 10, 12, 14}, noRepair, noUnicast, meshtest.Seed(seed))
 		m.After(time.Second, func() { m.Cut(2, 3) })
-		if tally := m.Stream(from(1, 10*time.Second)); tally.Ratio() < 0.93 {
-			t.Errorf("seed %d: %v", seed, tally)
-		}
+		delivered += m.Stream(from(1, 10*time.Second)).Ratio() / 10
+	}
+	if delivered < 0.94 {
+		t.Errorf("delivered %.3f", delivered)
 	}
 }
 
