@@ -158,7 +158,7 @@ func removeDevice(cfg *config.Config, log *zap.Logger) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	removed, err := tap.Remove(cfg.Device.Name)
+	removed, err := removeDeviceAndFilters(cfg.Device.Name)
 	if err != nil {
 		return err
 	}

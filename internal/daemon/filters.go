@@ -21,7 +21,8 @@ func (s *supervisor) tendFilters() []error {
 	for _, slot := range s.radios {
 		switch {
 		case slot.obstacle != "":
-		case slot.link.Prefixes[0].IsSingleIP(): // There may be no route to a neighbour.
+		case slot.link.Prefixes[0].IsSingleIP(), // There may be no route to a neighbour.
+			s.cfg.Device.CaptureRadios: // Distant sources arrive on the radio.
 			trouble = append(trouble, s.filters.Relax(slot.name, slot.link.Index, rpfilter.Off))
 		case len(s.radios) > 1: // The route to a neighbour may lead out of another radio.
 			trouble = append(trouble, s.filters.Relax(slot.name, slot.link.Index, rpfilter.Loose))

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/mcastd/mcastd/internal/capture"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
@@ -47,6 +48,7 @@ type supervisor struct {
 	id     wire.NodeID
 	mtu    int
 	renew  bool // a radio has received an address later than the device
+	swept  bool // capture is off, and known to have left no filter
 
 	published atomic.Pointer[hostReport]
 }
@@ -60,12 +62,13 @@ type hostReport struct {
 func newSupervisor(cfg *config.Config, log *zap.Logger, g *gate, watcher *netwatch.Watcher, device *tap.Device, filters *rpfilter.Keeper) *supervisor {
 	s := &supervisor{
 		cfg: cfg, log: log, gate: g, watcher: watcher, filters: filters, woken: make(chan struct{}, 1),
-		device: device, id: cfg.NodeID, mtu: ethernetMTU - wire.DataOverhead, renew: true,
+		applications: followApplications(cfg),
+		device:       device, id: cfg.NodeID, mtu: ethernetMTU - wire.DataOverhead, renew: true,
 	}
 	for index, name := range cfg.Interfaces {
 		s.radios = append(s.radios, &radioSlot{cfg: cfg, log: log.With(zap.String("interface", name)), gate: g, index: index, name: name})
 	}
-	s.applications = membership.NewLocal(membership.KernelTables, membership.Watched{Device: cfg.Device.Name, IPv6: cfg.Device.IPv6})
+	s.steer(device)
 	s.published.Store(new(hostReport))
 	return s
 }
@@ -175,6 +178,7 @@ func (s *supervisor) recreateDevice() error {
 	}
 	s.log.Warn("the device was deleted and has been made again: restart the applications that had joined groups",
 		zap.String("device", s.cfg.Device.Name))
+	s.steer(device)
 	s.gate.do(func(r *router, _ time.Duration) { r.setDevice(device) })
 	old := s.device
 	s.device = device
@@ -212,7 +216,7 @@ func (s *supervisor) tendRadios() []error {
 	for _, slot := range s.radios {
 		slot.tend()
 	}
-	return trouble
+	return append(trouble, s.tendCapture())
 }
 
 // chooseID changes the ID as seldom as it can, because routes start afresh then.
@@ -251,5 +255,5 @@ func (s *supervisor) withdraw() error {
 	for _, slot := range s.radios {
 		slot.close()
 	}
-	return errors.Join(s.device.Withdraw(), s.filters.Restore(), s.device.Close())
+	return errors.Join(capture.Remove(s.device.Index()), s.device.Withdraw(), s.filters.Restore(), s.device.Close())
 }

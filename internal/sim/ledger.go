@@ -56,7 +56,7 @@ func (l *ledger) deliver(now time.Duration, node int, data []byte) {
 	case packet.expected.has(node):
 		packet.got.add(node)
 		l.delivered++
-		l.payloadBytes += uint64(len(data) - datagram.HeaderSize)
+		l.payloadBytes += uint64(len(datagram.Payload(data)))
 		l.latencies.add(now - packet.at)
 	default:
 		packet.got.add(node)

@@ -39,7 +39,7 @@ func (s *source) Fire(now time.Duration) {
 				}
 			}
 		}
-		r.packet = datagram.Append(r.packet[:0], NodeID(h.number).Addr(), s.Group, number, datagram.HeaderSize+s.Size)
+		r.packet = datagram.Append(r.packet[:0], NodeID(h.number).Addr(), s.Group, number, datagram.HeaderSize(s.Group)+s.Size)
 		h.router.Send(now, r.packet)
 		h.rearm()
 	}
