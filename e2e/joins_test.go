@@ -81,7 +81,7 @@ func TestARefusedJoinIsNotStored(t *testing.T) {
 	t.Parallel()
 	m := runningMesh(t, lab.Line(2), protocols.Default)
 	before := m.host()
-	for _, refused := range []string{"224.0.0.5", "ff05::1234"} {
+	for _, refused := range []string{"224.0.0.5", "ff02::1234"} {
 		if err := m.client(1).Join(t.Context(), netip.MustParseAddr(refused)); err == nil || !strings.Contains(err.Error(), refused) {
 			t.Errorf("joining %s returned %v", refused, err)
 		}

@@ -100,7 +100,7 @@ func TestARadioIsGivenItsAddressAgain(t *testing.T) {
 func TestTheDeviceFollowsTheRadiosMTU(t *testing.T) {
 	t.Parallel()
 	m := runningMesh(t, lab.Line(2), protocols.Default)
-	const mtu = 1000
+	const mtu = 1400
 	must(t, m.Node(2).Netlink.LinkSetMTU(m.device(2, lab.RadioName), mtu))
 	must(t, m.Node(1).Netlink.LinkSetMTU(m.device(1, lab.RadioName), mtu))
 	eventually(t, "the device has shrunk", func() bool { return m.device(1, device).Attrs().MTU == mtu-wire.DataOverhead })

@@ -7,7 +7,6 @@
 package capture
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -44,7 +43,7 @@ func Apply(plan Plan) error {
 			want[index] = nil
 		}
 	}
-	var failures []error
+	var failure error // one line is enough for a warning
 	for _, index := range slices.Sorted(maps.Keys(want)) {
 		link, err := netlink.LinkByIndex(index)
 		if errors.As(err, &netlink.LinkNotFoundError{}) {
@@ -53,10 +52,10 @@ func Apply(plan Plan) error {
 			return fmt.Errorf("cannot look up interface %d: %w", index, err)
 		}
 		if err := (&hook{link: link, kind: hooks[index], device: plan.Device}).set(want[index]); err != nil {
-			failures = append(failures, fmt.Errorf("cannot set the capturing filters of %s: %w", link.Attrs().Name, err))
+			failure = fmt.Errorf("cannot set the capturing filters of %s: %w", link.Attrs().Name, err)
 		}
 	}
-	return cmp.Or(append(failures, nil)...)
+	return failure
 }
 
 // Remove removes the filters of the device with this index, and of any that has

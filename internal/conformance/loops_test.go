@@ -42,8 +42,8 @@ func (r *trial) mustHaveNoCycleOfParents() {
 	r.t.Helper()
 	for _, start := range r.Nodes() {
 		path := []int{start}
-		for n := start; r.State(n, meshtest.Group).Parent != 0; path = append(path, n) {
-			if n = int(r.State(n, meshtest.Group).Parent - meshtest.ID(0)); len(path) > len(r.Nodes()) {
+		for n := start; r.State(n, r.group).Parent != 0; path = append(path, n) {
+			if n = int(r.State(n, r.group).Parent - meshtest.ID(0)); len(path) > len(r.Nodes()) {
 				r.t.Fatalf("the parents go round: %v", path)
 			}
 		}

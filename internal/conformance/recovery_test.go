@@ -95,16 +95,16 @@ func TestRecoveryFromRestarts(t *testing.T) {
 
 func TestReceiversComeAndGo(t *testing.T) {
 	eachTrial(t, func(r *trial) {
-		r.Leave(meshtest.Group, r.receivers...)
+		r.Leave(r.group, r.receivers...)
 		r.receivers = r.pick(3)
-		r.Join(meshtest.Group, r.receivers...)
+		r.Join(r.group, r.receivers...)
 		r.mustRecover()
 	})
 }
 
 func TestStateIsFreedAfterTheLastLeave(t *testing.T) {
 	eachTrial(t, func(r *trial) {
-		r.Leave(meshtest.Group, r.receivers...)
+		r.Leave(r.group, r.receivers...)
 		r.Run(90 * time.Second)
 		for _, n := range r.Nodes() {
 			if groups := r.Groups(n); len(groups) > 0 {

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -25,6 +26,7 @@ type trial struct {
 	random             *rand.Rand
 	graph              meshtest.Graph
 	senders, receivers []int
+	group              netip.Addr // IPv6 for odd seeds
 }
 
 func eachTrial(t *testing.T, test func(*trial), options ...meshtest.Option) {
@@ -47,6 +49,7 @@ func eachTrial(t *testing.T, test func(*trial), options ...meshtest.Option) {
 func newTrial(t *testing.T, protocol string, seed uint64, options ...meshtest.Option) *trial {
 	t.Helper()
 	r := &trial{t: t, protocol: protocol, random: rand.New(rand.NewPCG(seed, 1))}
+	r.group = []netip.Addr{meshtest.Group, meshtest.Group6}[seed%2]
 	nodes := 4 + r.random.IntN(22)
 	r.graph = meshtest.Scatter(nodes, r.random)
 	r.Mesh = meshtest.New(t, protocol, r.graph, append(options, meshtest.Seed(seed))...)
@@ -54,7 +57,7 @@ func newTrial(t *testing.T, protocol string, seed uint64, options ...meshtest.Op
 		r.LinkAt(edge[0], edge[1], -82+20*r.random.Float64())
 	}
 	r.senders, r.receivers = r.pick(1+r.random.IntN(3)), r.pick(1+r.random.IntN(nodes/2))
-	r.Join(meshtest.Group, r.receivers...)
+	r.Join(r.group, r.receivers...)
 	r.stream(settle)
 	return r
 }
@@ -66,14 +69,14 @@ func (r *trial) pick(count int) []int {
 }
 
 func (r *trial) stream(d time.Duration) *meshtest.Tally {
-	return r.Stream(meshtest.Stream{From: r.senders, For: d, Rate: 6})
+	return r.Stream(meshtest.Stream{Group: r.group, From: r.senders, For: d, Rate: 6})
 }
 
 // mustBeWhole checks for exactly one copy at each receiver, and one core if the
 // protocol has any. The mesh itself fails a test on a second copy.
 func (r *trial) mustBeWhole() {
 	r.t.Helper()
-	r.MustDeliver(meshtest.Stream{From: r.senders, For: 10 * time.Second, Rate: 6})
+	r.MustDeliver(meshtest.Stream{Group: r.group, From: r.senders, For: 10 * time.Second, Rate: 6})
 	// A core may be moving on purpose at this very instant.
 	if len(r.cores()) > 1 {
 		r.stream(time.Second)
@@ -86,7 +89,7 @@ func (r *trial) mustBeWhole() {
 func (r *trial) cores() []int {
 	var cores []int
 	for _, n := range r.Nodes() {
-		if core := r.State(n, meshtest.Group).Core; core != 0 {
+		if core := r.State(n, r.group).Core; core != 0 {
 			cores = append(cores, int(core-meshtest.ID(0)))
 		}
 	}

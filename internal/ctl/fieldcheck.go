@@ -48,8 +48,6 @@ func (s *stream) resolve(args []string) (probe.Stream, error) {
 	switch {
 	case err != nil:
 		return probe.Stream{}, err
-	case !groups[0].Is4():
-		return probe.Stream{}, cli.Usagef("%s is an IPv6 group, and the mesh carries IPv4: use one such as 239.1.2.3", groups[0])
 	case s.port == 0:
 		return probe.Stream{}, cli.Usagef("--port 0 is out of range: choose from 1 to 65535")
 	case s.duration < 0:
@@ -79,7 +77,11 @@ func (o *options) sendCommand() *cobra.Command {
 				return err
 			}
 			cmd.PrintErrf("Sending to %s on %s.\n", to.Group, to.Interface.Name)
-			sent, err := probe.Send(cmd.Context(), to, shape)
+			var sent probe.Sent
+			err = o.checkingCarriage(cmd, to, sentTo, func() (err error) {
+				sent, err = probe.Send(cmd.Context(), to, shape)
+				return err
+			})
 			if err != nil {
 				return err
 			}
@@ -140,7 +142,11 @@ func (o *options) receive(cmd *cobra.Command, from probe.Stream) error {
 	}
 	defer receiver.Close()
 	cmd.PrintErrf("Listening to %s on %s; Ctrl-C stops and reports.\n", from.Group, from.Interface.Name)
-	heard, err := receiver.Receive(cmd.Context(), func(source netip.Addr) { cmd.PrintErrf("Hearing %s.\n", source) })
+	var heard probe.Heard
+	err = o.checkingCarriage(cmd, from, joinedByApplication, func() (err error) {
+		heard, err = receiver.Receive(cmd.Context(), func(source netip.Addr) { cmd.PrintErrf("Hearing %s.\n", source) })
+		return err
+	})
 	if err != nil {
 		return err
 	}

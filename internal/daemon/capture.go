@@ -51,6 +51,13 @@ func (s *supervisor) tendCapture() (err error) {
 	return capture.Apply(plan)
 }
 
+func (s *supervisor) releaseRadios() error {
+	if !s.cfg.Device.CaptureRadios {
+		return nil
+	}
+	return capture.Remove(s.device.Index())
+}
+
 // removeDeviceAndFilters reports whether there was a device.
 func removeDeviceAndFilters(name string) (bool, error) {
 	removed, err := tap.Remove(name)

@@ -11,7 +11,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/mcastd/mcastd/internal/capture"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
@@ -255,5 +254,5 @@ func (s *supervisor) withdraw() error {
 	for _, slot := range s.radios {
 		slot.close()
 	}
-	return errors.Join(capture.Remove(s.device.Index()), s.device.Withdraw(), s.filters.Restore(), s.device.Close())
+	return errors.Join(s.releaseRadios(), s.device.Withdraw(), s.filters.Restore(), s.device.Close())
 }

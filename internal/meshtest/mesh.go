@@ -24,6 +24,9 @@ type T interface {
 // Group is the one that tests use unless they need several.
 var Group = netip.MustParseAddr("239.1.1.1")
 
+// Group6 is its like in IPv6.
+var Group6 = netip.MustParseAddr("ff05::1:1")
+
 // Mesh is nodes 1 to N and the links between them.
 type Mesh struct {
 	// Faults applies to every frame from now on.

@@ -21,6 +21,13 @@ type Stream struct {
 	Duration  time.Duration
 }
 
+func (s Stream) network() string {
+	if s.Group.Addr().Is6() {
+		return "udp6"
+	}
+	return "udp4"
+}
+
 // FindInterface returns the named interface or, with no name, the one that the
 // kernel chooses for group.
 func FindInterface(name string, group netip.Addr) (*net.Interface, error) {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 )
 
 // Shape is what a sender's datagrams are like.
@@ -32,13 +33,12 @@ type Sent struct {
 
 // Send sends until the stream's limit or the end of ctx.
 func Send(ctx context.Context, to Stream, shape Shape) (Sent, error) {
-	conn, err := net.ListenUDP("udp4", nil)
+	conn, err := net.ListenUDP(to.network(), nil)
 	if err != nil {
 		return Sent{}, err
 	}
 	defer conn.Close()
-	options := ipv4.NewPacketConn(conn)
-	if err := cmp.Or(options.SetMulticastInterface(to.Interface), options.SetMulticastTTL(shape.TTL)); err != nil {
+	if err := aim(conn, to, shape.TTL); err != nil {
 		return Sent{}, fmt.Errorf("cannot send on %s: %w", to.Interface.Name, err)
 	}
 
@@ -53,6 +53,15 @@ func Send(ctx context.Context, to Stream, shape Shape) (Sent, error) {
 			sent+1, err, to.Interface.Name)
 	}
 	return Sent{to.Group.Addr(), to.Group.Port(), to.Interface.Name, sent, shape.Size, time.Since(start).Seconds()}, nil
+}
+
+func aim(conn *net.UDPConn, to Stream, ttl int) error {
+	if to.Group.Addr().Is6() {
+		options := ipv6.NewPacketConn(conn)
+		return cmp.Or(options.SetMulticastInterface(to.Interface), options.SetMulticastHopLimit(ttl))
+	}
+	options := ipv4.NewPacketConn(conn)
+	return cmp.Or(options.SetMulticastInterface(to.Interface), options.SetMulticastTTL(ttl))
 }
 
 // pace calls send on a schedule fixed at the start, so that a late wake-up does

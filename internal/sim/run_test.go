@@ -154,3 +154,10 @@ func TestHellosAreCountedWithinControl(t *testing.T) {
 		t.Errorf("hellos that ride with announcements should cost less than %d bytes, yet %+v", alone.HelloBytes, riding)
 	}
 }
+
+func TestAnIPv6GroupIsDeliveredAlike(t *testing.T) {
+	v4, v6 := run(t, line(t)), run(t, line(t, "traffic[1].group=ff05::1"))
+	if v6.Delivered == 0 || v6.Delivered != v4.Delivered {
+		t.Errorf("delivered %d over IPv6, and %d over IPv4", v6.Delivered, v4.Delivered)
+	}
+}

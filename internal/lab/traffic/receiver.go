@@ -29,10 +29,15 @@ func Join(host Host, group netip.AddrPort, device string) (*Receiver, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Receive(conn), nil
+}
+
+// Receive counts what arrives on a socket whose joins the caller makes.
+func Receive(conn *net.UDPConn) *Receiver {
 	_ = conn.SetReadBuffer(4 << 20) // the default is enough for all but bursts
 	r := &Receiver{conn: conn, heard: map[label]arrival{}}
 	go r.listen()
-	return r, nil
+	return r
 }
 
 func join(host Host, group netip.AddrPort, device string) (conn *net.UDPConn, err error) {

@@ -19,6 +19,8 @@ const (
 	defaultSize = 476
 	defaultRate = 10
 
+	// maxSize6 makes an IPv6 packet as long as the longest of IPv4.
+	maxSize6   = 65487
 	maxGroups  = 2000
 	maxPackets = 50e6
 )
@@ -59,14 +61,14 @@ func (t *Traffic) Validate() error {
 	case t.TotalRate != 0 && t.Rate+t.RatePerSender != 0:
 		return tomlfile.Refuse("total_rate", "another rate is given too: keep one of the two")
 	}
+	if t.Group.Is6() && t.Size > maxSize6 {
+		return tomlfile.Refuse("size", "%d is too large for an IPv6 group: choose %d or less", t.Size, maxSize6)
+	}
 	t.Pattern = cmp.Or(t.Pattern, sim.Steady)
 	return cmp.Or(checkGroup(t.Group), tomlfile.Choose("pattern", &t.Pattern, sim.Steady, sim.Poisson, sim.Once))
 }
 
 func checkGroup(group netip.Addr) error {
-	if group.Is6() {
-		return tomlfile.Refuse("group", "%s is not IPv4: use one such as \"239.1.2.3\"", group)
-	}
 	if err := wire.CheckGroup(group); err != nil && group.IsValid() {
 		return tomlfile.Refuse("group", "%w", err)
 	}
@@ -120,7 +122,10 @@ func (s *Scenario) freeGroups(from netip.Addr, count int) netip.Addr {
 }
 
 func after(addr netip.Addr, steps int) netip.Addr {
-	return (wire.NodeIDFrom(addr) + wire.NodeID(steps)).Addr()
+	for range steps {
+		addr = addr.Next()
+	}
+	return addr
 }
 
 func (t *Traffic) senderCount() int { return len(t.Senders) + t.SenderCount }
