@@ -126,7 +126,7 @@ func (g *group) update(now time.Duration) {
 		}
 	}
 	if hadChildren && len(g.children) == 0 {
-		g.handoverUntil = max(g.handoverUntil, now+g.patience())
+		g.handoverUntil = max(g.handoverUntil, now+answerTime)
 	}
 	if g.lingering = !protocol.Due(g.env, now, g.handoverUntil); !g.attached() {
 		g.needSince = protocol.Never

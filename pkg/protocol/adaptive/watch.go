@@ -66,7 +66,7 @@ func (g *group) callsDue() int {
 	if g.heardSince(g.parent, g.calledAt) {
 		calls *= 2
 	}
-	if g.lossy(g.parent) {
+	if g.lossy(g.parent) || g.crowded() {
 		calls *= 2
 	}
 	return calls
