@@ -45,7 +45,7 @@ func unprivileged(t *testing.T, tunMode os.FileMode) *terminal {
 func TestLabWithoutRoot(t *testing.T) {
 	t.Parallel()
 	tm := unprivileged(t, 0o666)
-	running := tm.build("line", "3", "--delay", "1ms")
+	running := tm.build("line", "3", "--delay", "1ms", "--protocol", "puma") // which announces a join
 	tm.steer("exec", "3", "mcastctl", "join", group.Addr().String())
 	eventually(t, "node 1 has learnt of the group, two hops away", func() bool {
 		return strings.Contains(tm.steer("exec", "1", "mcastctl", "groups"), group.Addr().String())

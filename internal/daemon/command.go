@@ -30,8 +30,8 @@ func Command() *cobra.Command {
 		Short: "Carry IP multicast across a multi-hop Wi-Fi mesh",
 		Long: `mcastd carries ordinary IP multicast across a multi-hop Wi-Fi mesh.
 
-It routes 224.0.0.0/4 to a device of its own, mcast0, so applications need no
-change. It stays in the foreground and logs to stderr. Flags override the file.`,
+It routes IPv4 and IPv6 groups to a device of its own, mcast0, so applications
+need no change. It stays in the foreground and logs to stderr. Flags override the file.`,
 		Example: `  mcastd --interface wlan0
   mcastd --config /etc/mcastd/mcastd.toml --protocol smra`,
 		Args:              noArguments,
