@@ -6,15 +6,27 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Backlog estimates how many data frames the kernel has taken and the radio has
-// yet to send. The kernel tells only the memory that they hold, so they are taken
-// to be as long as one of the latest.
-func (r *Radio) Backlog() float64 {
-	memory, err := unix.IoctlGetUint32(r.dataOut.fd, unix.SIOCOUTQ)
-	if err != nil {
+// Backlog estimates how many data frames the radio has yet to send. Of those that
+// it has taken the kernel tells only the memory, so they are taken to be as long
+// as the latest of their class.
+func (r *Radio) Backlog() (frames float64) {
+	for i := range r.out.lanes[:controlLane] {
+		l := &r.out.lanes[i]
+		frames += float64(l.waiting) + float64(l.inKernel())/footprint(float64(l.latestLength))
+	}
+	return frames
+}
+
+// inKernel is the memory of the frames that the kernel has taken and not yet sent.
+func (l *lane) inKernel() int {
+	if l.latestLength == 0 {
 		return 0
 	}
-	return float64(memory) / footprint(float64(r.dataOut.vectors[0].Len))
+	memory, err := unix.IoctlGetUint32(l.fd, unix.SIOCOUTQ)
+	if err != nil || memory == 0 {
+		l.latestLength = 0 // which saves asking again
+	}
+	return int(memory)
 }
 
 // footprint is what Linux charges a socket for a frame, to within 40 %: a

@@ -3,20 +3,16 @@ package radio
 import (
 	"testing"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// A socket pair charges its sender for unread frames as a packet socket does for
-// unsent ones.
 func TestBacklogCountsFramesOfAnySize(t *testing.T) {
 	const frames = 8
 	for size := 60; size <= wifiMTU; size += 66 {
-		r := echoRadio(t)
-		r.dataOut, r.dataIn = connected[unix.RawSockaddrLinklayer](t, 4, wifiMTU, wifiMTU)
+		r := echoRadio(t, wifiMTU)
+		r.out.lanes[wire.ClassBestEffort].resize(widest)
 		for range frames {
-			r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, size))
+			send(r, wire.ClassBestEffort, make([]byte, size))
 		}
 		r.Flush(0)
 		if got := r.Backlog(); got < frames/1.5 || got > frames*1.5 {
@@ -26,5 +22,15 @@ func TestBacklogCountsFramesOfAnySize(t *testing.T) {
 		if got := r.Backlog(); got != 0 {
 			t.Errorf("%.1f frames wait in an empty queue", got)
 		}
+	}
+}
+
+func TestBacklogCountsHeldFrames(t *testing.T) {
+	r := echoRadio(t, wifiMTU)
+	fill(r, wire.ClassBackground, 100)
+	fill(r, wire.ClassVideo, 50)
+	r.Flush(0)
+	if got := r.Backlog(); got < 148 || got > 152 {
+		t.Errorf("150 frames are taken for %.1f", got)
 	}
 }

@@ -12,7 +12,7 @@ type message struct {
 	length uint32
 }
 
-// batch is a socket's buffers for recvmmsg or sendmmsg, made once. Address is
+// batch is a socket's buffers for recvmmsg, made once. Address is
 // the socket's kind of raw address.
 type batch[Address any] struct {
 	fd        int
@@ -21,7 +21,6 @@ type batch[Address any] struct {
 	addresses []Address
 	buffer    []byte
 	slotSize  int
-	queued    int
 }
 
 func newBatch[Address any](fd, slots, slotSize int) *batch[Address] {
@@ -50,8 +49,8 @@ func (b *batch[Address]) slot(i int) []byte {
 }
 
 // transfer is a raw system call: it never blocks, so Go's scheduler need not know.
-func (b *batch[Address]) transfer(call uintptr, messages []message) (int, unix.Errno) {
-	count, _, errno := unix.RawSyscall6(call, uintptr(b.fd),
+func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
+	count, _, errno := unix.RawSyscall6(call, uintptr(fd),
 		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
@@ -61,7 +60,7 @@ func (b *batch[Address]) transfer(call uintptr, messages []message) (int, unix.E
 
 // receive fills slots with what has arrived, and returns how many.
 func (b *batch[Address]) receive() (int, error) {
-	count, errno := b.transfer(unix.SYS_RECVMMSG, b.messages)
+	count, errno := transfer(unix.SYS_RECVMMSG, b.fd, b.messages)
 	if errno != 0 && errno != unix.EAGAIN && errno != unix.EINTR {
 		return 0, errno
 	}
@@ -73,36 +72,4 @@ func (b *batch[Address]) received(i int) (payload []byte, whole bool) {
 	m := &b.messages[i]
 	m.header.Namelen = uint32(unsafe.Sizeof(b.addresses[i])) // The kernel may have shortened it.
 	return b.slot(i)[:m.length], m.header.Flags&unix.MSG_TRUNC == 0
-}
-
-func (b *batch[Address]) full() bool { return b.queued == len(b.messages) }
-
-// queue copies payload to the next slot, and reports whether it fitted.
-func (b *batch[Address]) queue(to Address, payload []byte) bool {
-	if len(payload) > b.slotSize {
-		return false
-	}
-	b.addresses[b.queued] = to
-	b.vectors[b.queued].SetLen(copy(b.slot(b.queued), payload))
-	b.queued++
-	return true
-}
-
-// flush sends what is queued, and returns how many messages the kernel refused.
-func (b *batch[Address]) flush() (refused uint64) {
-	for rest := b.messages[:b.queued]; len(rest) > 0; {
-		sent, errno := b.transfer(unix.SYS_SENDMMSG, rest)
-		switch errno {
-		case 0, unix.EINTR:
-			rest = rest[sent:]
-		case unix.EAGAIN: // The socket's buffer is full, for the others too.
-			refused += uint64(len(rest))
-			rest = nil
-		default:
-			refused++
-			rest = rest[1:]
-		}
-	}
-	b.queued = 0
-	return refused
 }

@@ -11,30 +11,35 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// connected returns batches for the two ends of a socket pair, which needs no
-// privilege and no address.
-func connected[Address any](t *testing.T, slots, outSize, inSize int) (out, in *batch[Address]) {
+// connected returns the ends of a socket pair, which needs no privilege. It charges
+// its sender for unread frames as a packet socket does for unsent ones.
+func connected(t *testing.T) (out, in int) {
 	t.Helper()
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _, _ = unix.Close(pair[0]), unix.Close(pair[1]) })
-	out = newBatch[Address](pair[0], slots, outSize)
-	for i := range out.messages {
-		out.messages[i].header.Name, out.messages[i].header.Namelen = nil, 0
-	}
-	return out, newBatch[Address](pair[1], slots, inSize)
+	t.Cleanup(func() { _ = closeAll(pair[:]...) })
+	return pair[0], pair[1]
 }
 
-// echoRadio receives what it sends. It can send 200 bytes and receive 100.
-func echoRadio(t *testing.T) *Radio {
+// echoRadio receives what it sends, up to a size. Its classes share one queue, as
+// under a plain FIFO, which reading empties.
+func echoRadio(t *testing.T, inSize int) *Radio {
 	t.Helper()
-	r := &Radio{drops: new(status.Drops)}
-	r.dataOut, r.dataIn = connected[unix.RawSockaddrLinklayer](t, 4, 200, 100)
-	r.controlOut, r.controlIn = connected[unix.RawSockaddrInet4](t, 4, 200, 100)
+	data, dataIn := connected(t)
+	control, controlIn := connected(t)
+	r := &Radio{
+		drops:     new(status.Drops),
+		dataIn:    newBatch[unix.RawSockaddrLinklayer](dataIn, dataSlots, inSize),
+		controlIn: newBatch[unix.RawSockaddrInet4](controlIn, controlSlots, inSize),
+	}
+	r.out = newOutbox([]int{data, data, data, data, data, control}, wifiMTU, r.drops)
 	return r
 }
+
+// send is QueueFrame without the address, which a socket pair would refuse.
+func send(r *Radio, class wire.Class, frame []byte) { r.out.queue(int(class), nil, frame, false) }
 
 func drain(t *testing.T, r *Radio) (frames [][]byte) {
 	t.Helper()
@@ -47,22 +52,10 @@ func drain(t *testing.T, r *Radio) (frames [][]byte) {
 	return frames
 }
 
-func TestMoreFramesThanABatchKeepTheirOrder(t *testing.T) {
-	r := echoRadio(t)
-	const sent = "abcdefghi"
-	for i := range sent {
-		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, []byte(sent[i:i+1]))
-	}
-	r.Flush(0)
-	if got := bytes.Join(drain(t, r), nil); string(got) != sent || *r.drops != (status.Drops{}) {
-		t.Errorf("got %q with drops %v", got, r.drops)
-	}
-}
-
 func TestOversizeFramesAreCounted(t *testing.T) {
-	r := echoRadio(t)
-	for _, size := range []int{201, 101, 100} {
-		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, size))
+	r := echoRadio(t, 100)
+	for _, size := range []int{wifiMTU + 1, 101, 100} {
+		send(r, wire.ClassBestEffort, make([]byte, size))
 	}
 	r.Flush(0)
 	frames := drain(t, r)
@@ -71,23 +64,12 @@ func TestOversizeFramesAreCounted(t *testing.T) {
 	}
 }
 
-func TestAFullSocketDropsAndCountsInsteadOfBlocking(t *testing.T) {
-	r := echoRadio(t)
-	var sent uint64
-	for ; r.drops[status.DropSendFailed] < 10; sent++ {
-		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, make([]byte, 100))
-	}
-	if got, dropped := uint64(len(drain(t, r))), r.drops[status.DropSendFailed]; got+dropped != sent {
-		t.Errorf("of %d frames %d arrived and %d were counted", sent, got, dropped)
-	}
-}
-
 func TestMovingPacketsAllocatesNothing(t *testing.T) {
-	r := echoRadio(t)
+	r := echoRadio(t, 100)
 	payload, received := make([]byte, 100), 0
 	allocations := testing.AllocsPerRun(99, func() {
-		r.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, payload)
-		r.QueueControl(payload)
+		send(r, wire.ClassBestEffort, payload)
+		r.out.queue(controlLane, nil, payload, false)
 		r.Flush(0)
 		_ = r.ReadFrames(func(wire.MAC, []byte) { received++ })
 		_ = r.ReadControl(func(netip.Addr, []byte) { received++ })

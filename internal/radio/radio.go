@@ -1,14 +1,15 @@
-// Package radio holds the two sockets of a mesh interface: a packet socket for
-// data and a UDP socket for control. Reading and writing go in batches, never
-// block and allocate nothing.
+// Package radio holds the sockets of a mesh interface: packet sockets for data and
+// a UDP socket for control. Reading and writing go in batches, never block and
+// allocate nothing. What a full link cannot take waits here and not in the kernel,
+// so that a higher class can overtake it under any queueing discipline.
 package radio
 
 import (
 	"encoding/binary"
 	"errors"
-	"math"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -32,12 +33,13 @@ type Config struct {
 
 // Radio is the open sockets of one interface, for one goroutine at a time.
 type Radio struct {
-	dataIn, dataOut       *batch[unix.RawSockaddrLinklayer]
-	controlIn, controlOut *batch[unix.RawSockaddrInet4]
-	neighbor              unix.RawSockaddrLinklayer // complete but for the MAC
-	controlGroup          unix.RawSockaddrInet4
-	drops                 *status.Drops
-	controlOverruns       uint32
+	dataIn          *batch[unix.RawSockaddrLinklayer]
+	controlIn       *batch[unix.RawSockaddrInet4]
+	out             *outbox
+	neighbor        unix.RawSockaddrLinklayer // complete but for the MAC
+	controlGroup    unix.RawSockaddrInet4
+	drops           *status.Drops
+	controlOverruns uint32
 }
 
 // Open opens the sockets on link. The methods that move packets count losses in drops.
@@ -48,15 +50,19 @@ func Open(link *net.Interface, config Config, drops *status.Drops) (*Radio, erro
 	}
 	data, err := openData(link, config.EtherType)
 	if err != nil {
-		_ = unix.Close(control)
+		_ = closeAll(control)
+		return nil, err
+	}
+	senders, err := openSenders()
+	if err != nil {
+		_ = closeAll(control, data)
 		return nil, err
 	}
 	slotSize := max(link.MTU, wifiMTU)
 	return &Radio{
-		dataIn:     newBatch[unix.RawSockaddrLinklayer](data, dataSlots, slotSize),
-		dataOut:    newBatch[unix.RawSockaddrLinklayer](data, dataSlots, slotSize),
-		controlIn:  newBatch[unix.RawSockaddrInet4](control, controlSlots, slotSize),
-		controlOut: newBatch[unix.RawSockaddrInet4](control, controlSlots, slotSize),
+		dataIn:    newBatch[unix.RawSockaddrLinklayer](data, dataSlots, slotSize),
+		controlIn: newBatch[unix.RawSockaddrInet4](control, controlSlots, slotSize),
+		out:       newOutbox(append(senders, control), slotSize, drops),
 		neighbor: unix.RawSockaddrLinklayer{
 			Family:   unix.AF_PACKET,
 			Protocol: networkOrder(config.EtherType),
@@ -78,7 +84,22 @@ func networkOrder(value uint16) uint16 {
 
 // Close closes the sockets. The kernel takes some milliseconds over it.
 func (r *Radio) Close() error {
-	return errors.Join(unix.Close(r.DataFD()), unix.Close(r.ControlFD()))
+	fds := []int{r.DataFD()}
+	for i := range r.out.lanes {
+		fds = append(fds, r.out.lanes[i].fd)
+	}
+	return closeAll(fds...)
+}
+
+// closeAll closes side by side, since the kernel pauses over each packet socket.
+func closeAll(fds ...int) error {
+	errs := make([]error, len(fds))
+	var closing sync.WaitGroup
+	for i, fd := range fds {
+		closing.Go(func() { errs[i] = unix.Close(fd) })
+	}
+	closing.Wait()
+	return errors.Join(errs...)
 }
 
 // DataFD is readable when ReadFrames has work.
@@ -104,6 +125,9 @@ func (r *Radio) ReadFrames(handle func(from wire.MAC, frame []byte)) error {
 // ReadControl is ReadFrames for control packets.
 func (r *Radio) ReadControl(handle func(from netip.Addr, packet []byte)) error {
 	count, err := r.controlIn.receive()
+	if count == 0 && discardError(r.ControlFD()) {
+		return nil
+	}
 	for i := range count {
 		if packet, whole := r.controlIn.received(i); whole {
 			handle(netip.AddrFrom4(r.controlIn.addresses[i].Addr), packet)
@@ -114,31 +138,20 @@ func (r *Radio) ReadControl(handle func(from netip.Addr, packet []byte)) error {
 	return err
 }
 
-// QueueFrame copies a frame, which is sent by the next Flush at the latest.
-func (r *Radio) QueueFrame(to wire.MAC, _ wire.Class, frame []byte) {
+// QueueFrame copies a frame, which the next Flush sends if the link has room.
+func (r *Radio) QueueFrame(to wire.MAC, class wire.Class, frame []byte) {
 	copy(r.neighbor.Addr[:], to[:])
-	r.queued(r.dataOut.queue(r.neighbor, frame))
+	r.out.queue(int(class), bytesOf(&r.neighbor), frame, to != wire.BroadcastMAC())
 }
 
 // QueueControl is QueueFrame for a control packet.
 func (r *Radio) QueueControl(packet []byte) {
-	r.queued(r.controlOut.queue(r.controlGroup, packet))
+	r.out.queue(controlLane, bytesOf(&r.controlGroup), packet, false)
 }
 
-func (r *Radio) queued(fitted bool) {
-	if !fitted {
-		r.drops[status.DropSendFailed]++
-	} else if r.dataOut.full() || r.controlOut.full() {
-		r.Flush(0)
-	}
-}
-
-// Flush sends what is queued, control first. It returns when to call it again at the latest.
-func (r *Radio) Flush(time.Duration) time.Duration {
-	r.drops[status.DropSendFailed] += r.controlOut.flush()
-	r.drops[status.DropSendFailed] += r.dataOut.flush()
-	return math.MaxInt64
-}
+// Flush sends what the link has room for, control first and then by class. It
+// returns when to call it again at the latest.
+func (r *Radio) Flush(now time.Duration) time.Duration { return r.out.flush(now) }
 
 // CountOverruns counts what the kernel has dropped for want of buffer space
 // since the last call.

@@ -13,20 +13,47 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 const (
 	receiveBuffer = 4 << 20
-	// sendBuffer holds a few of the largest datagrams. More would only add delay
-	// on a slow radio.
-	sendBuffer = 256 << 10
 	// Control overtakes data: in the queueing discipline by its priority, and in
 	// the Wi-Fi queues by its DSCP, CS6.
 	controlPriority = 6
 	controlTOS      = 0xc0
 )
 
-// openData returns a packet socket for the frames of one EtherType.
+// userPriorities has each class's 802.1d priority. Wi-Fi takes its access category
+// from it, and pfifo_fast its band. Video's other one, 5, would get the last band.
+var userPriorities = [...]int{
+	wire.ClassBackground: 1,
+	wire.ClassBestEffort: 0,
+	wire.ClassVideo:      4,
+	wire.ClassVoice:      6,
+	wire.ClassControl:    7,
+}
+
+// openSenders returns a packet socket for each class. They receive nothing.
+func openSenders() (fds []int, err error) {
+	// cfg80211 obeys a priority from here up, and otherwise looks for an IP header.
+	const explicit = 256
+	for _, priority := range userPriorities {
+		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+		if err == nil {
+			fds = append(fds, fd)
+			err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, explicit+priority)
+		}
+		if err != nil {
+			_ = closeAll(fds...)
+			return nil, fmt.Errorf("cannot open a packet socket of priority %d: %w", priority, err)
+		}
+	}
+	return fds, nil
+}
+
+// openData returns a packet socket that receives the frames of one EtherType.
 func openData(link *net.Interface, etherType uint16) (int, error) {
 	notForOthers, err := bpf.Assemble([]bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
@@ -77,6 +104,8 @@ func openControl(link *net.Interface, group netip.AddrPort) (int, error) {
 		conn.SetMulticastLoopback(false),
 		conn.SetTOS(controlTOS),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, controlPriority),
+		// Otherwise UDP keeps quiet about a packet that found the queue full.
+		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_RECVERR, 1),
 	} {
 		if err != nil {
 			return 0, fmt.Errorf("cannot set up the control group %v: %w", group.Addr(), err)
@@ -86,7 +115,7 @@ func openControl(link *net.Interface, group netip.AddrPort) (int, error) {
 }
 
 // detach returns a descriptor of the socket that Go's poller does not watch, so
-// that a packet wakes one thread alone. It also sizes the socket's buffers.
+// that a packet wakes one thread alone. It also sizes the receive buffer.
 func detach(conn syscall.Conn) (fd int, err error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
@@ -98,17 +127,19 @@ func detach(conn syscall.Conn) (fd int, err error) {
 	if err != nil {
 		return 0, os.NewSyscallError("dup", err)
 	}
-	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, receiveBuffer)
-	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, sendBuffer)
+	// A user namespace may not force the size, and settles for the system's limit.
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
+	}
 	return fd, nil
 }
 
-// growBuffer settles for the system's limit where it may not force the size, as
-// in a user namespace.
-func growBuffer(fd, forced, limited, size int) {
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, limited, size)
-	}
+// discardError reports whether IP_RECVERR had left a report on one packet, which
+// would keep the socket readable and says nothing about the interface.
+func discardError(fd int) bool {
+	var report unix.Msghdr
+	_, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(fd), uintptr(unsafe.Pointer(&report)), unix.MSG_ERRQUEUE|unix.MSG_DONTWAIT)
+	return errno == 0
 }
 
 // socketDrops returns how many packets have found the socket's buffer full, or

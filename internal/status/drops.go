@@ -54,7 +54,7 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropFragmentLost:   {"fragment_lost", "a piece of a split packet never came"},
 	DropLimit:          {"limit", "needed a neighbour, group or flow past the configured limit"},
 	DropNoRadio:        {"no_radio", "no radio was up"},
-	DropSendFailed:     {"send_failed", "the kernel refused the frame, usually for a full transmit queue"},
+	DropSendFailed:     {"send_failed", "the kernel refused the frame, as when its radio has gone down"},
 	DropDeliverFailed:  {"deliver_failed", "the local device refused the packet"},
 	DropReceiveOverrun: {"receive_overrun", "the kernel's receive buffer was full"},
 }
