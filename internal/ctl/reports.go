@@ -32,7 +32,7 @@ func report[T any](o *options, use, short string,
 }
 
 func (o *options) statusCommand() *cobra.Command {
-	return report(o, "status", "Show the daemon's state, its radios and any warnings", (*control.Client).Status,
+	return report(o, "status", "Show the daemon's state, its radios, LAN ports and any warnings", (*control.Client).Status,
 		func(s status.Status) (any, string) { return s, statusText(s) })
 }
 

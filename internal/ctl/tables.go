@@ -32,10 +32,48 @@ func statusText(s status.Status) string {
 			fmt.Fprintf(&notes, "%s has no signal readings, so the stability of its links comes from loss.\n", radio.Name)
 		}
 	}
+	for _, port := range s.LAN {
+		if port.Reason != "" {
+			fmt.Fprintf(&notes, "%s is %s: %s\n", port.Name, port.State, port.Reason)
+		}
+	}
 	for _, warning := range s.Warnings {
 		fmt.Fprintf(&notes, "Warning: %s\n", warning)
 	}
-	return paragraphs(summary.String(), radios.String(), notes.String())
+	return paragraphs(summary.String(), radios.String(), portsText(s.LAN), notes.String())
+}
+
+func portsText(ports []status.Port) string {
+	if len(ports) == 0 {
+		return ""
+	}
+	roles := cli.NewTable("LAN", "STATE", "ADDRESS", "FORWARDER", "IGMP-QUERIER", "MLD-QUERIER", "GROUPS")
+	counters := cli.NewTable("LAN", "RECEIVED", "SENT", "REPORTS", "MALFORMED", "LIMITED", "TOO-BIG", "SEND-FAILED", "OVERRUNS")
+	groups := cli.NewTable("LAN", "GROUP", "VERSION", "EXPIRES", "SOURCES")
+	querier := func(q status.Querier) string { return either(q.Self, "self", unlessZero(q.Address)) }
+	joined := false
+	for _, p := range ports {
+		roles.Row(p.Name, p.State, unlessZero(p.Address), either(p.Forwarding, "self", unlessZero(p.Forwarder)),
+			querier(p.IGMPQuerier), querier(p.MLDQuerier), len(p.Groups))
+		c := p.Counters
+		counters.Row(p.Name, c.Received, c.Sent, c.Reports, c.Malformed, c.Limited, c.TooBig, c.SendFailed, c.Overruns)
+		for _, m := range p.Groups {
+			groups.Row(p.Name, m.Group, either(m.Held, "held", m.Version), seconds(m.ExpiresS, time.Second), filterText(m))
+			joined = true
+		}
+	}
+	return paragraphs(roles.String(), counters.String(), either(joined, groups.String(), ""))
+}
+
+func filterText(m status.Membership) string {
+	if len(m.Sources) == 0 {
+		return "all"
+	}
+	var sources []string
+	for _, source := range m.Sources {
+		sources = append(sources, source.String())
+	}
+	return either(m.Mode == status.Exclude, "all but ", "") + strings.Join(sources, ",")
 }
 
 func neighborsText(neighbors []status.Neighbor) string {

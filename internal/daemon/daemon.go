@@ -64,6 +64,7 @@ func run(ctx context.Context, cfg *config.Config, log *zap.Logger) (err error) {
 		return d.loop.Run(d.router.endTurn)
 	})
 	err = d.serve(ctx, server)
+	d.lans.withdraw()
 	d.loop.Stop()
 	return errors.Join(err, loop.Wait(), d.supervisor.withdraw())
 }
@@ -75,6 +76,7 @@ type daemon struct {
 	log        *zap.Logger
 	watcher    *netwatch.Watcher
 	supervisor *supervisor
+	lans       *lanSupervisor
 	*operatorJoins
 }
 
@@ -94,6 +96,7 @@ func assemble(cfg *config.Config, log *zap.Logger, watcher *netwatch.Watcher, de
 	applications := d.supervisor.applications
 	d.router = newRouter(cfg, log, d.loop, applications, d.supervisor.wake)
 	d.router.setDevice(device)
+	d.lans = newLANSupervisor(d.gate)
 	return d, nil
 }
 
@@ -109,6 +112,7 @@ func (d *daemon) serve(ctx context.Context, server *control.Server) error {
 	if err := d.supervisor.start(); err != nil {
 		return err
 	}
+	d.lans.tend()
 	d.applyStored()
 	d.applicationsJoined(joined)
 	if err := server.Serve(d); err != nil {
@@ -122,7 +126,16 @@ func (d *daemon) serve(ctx context.Context, server *control.Server) error {
 	d.notify(systemd.SdNotifyReady)
 
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return d.watcher.Run(ctx, d.supervisor.wake) })
+	tasks.Go(func() error {
+		return d.watcher.Run(ctx, func() {
+			d.supervisor.wake()
+			d.lans.wake()
+		})
+	})
+	tasks.Go(func() error {
+		d.lans.run(ctx)
+		return nil
+	})
 	tasks.Go(func() error {
 		d.supervisor.run(ctx)
 		return nil

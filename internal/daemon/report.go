@@ -28,15 +28,17 @@ func (r *router) status(now time.Duration) status.Status {
 	for i := range groups {
 		groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
 	}
+	ports, portWarnings := r.reportLANs(now)
 	return status.Status{
 		Version:   version.String(),
 		Node:      r.node.ID(),
 		Protocol:  r.cfg.Choice().Name,
 		Device:    r.cfg.Device.Name,
 		UptimeS:   now.Truncate(time.Millisecond).Seconds(),
+		LAN:       ports,
 		Neighbors: r.node.Neighbors(now),
 		Groups:    groups,
-		Warnings:  append(r.node.Warnings(now), r.joins.warnings()...),
+		Warnings:  append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings)...),
 	}
 }
 
@@ -53,6 +55,9 @@ func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
 			if p != nil {
 				p.CountOverruns()
 			}
+		}
+		for _, p := range r.lans {
+			p.countOverruns()
 		}
 		return r.stats
 	})

@@ -15,10 +15,11 @@ import (
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/internal/tap"
 	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// router joins the node to the device and the radios. It belongs to the loop.
+// router joins the node to the device, the radios and the LAN ports. It belongs to the loop.
 type router struct {
 	cfg          *config.Config
 	log          *zap.Logger
@@ -31,8 +32,11 @@ type router struct {
 	joins  joins
 	device *tap.Device
 	ports  []*port // by place in the configured list; nil while that radio waits
+	lans   []*lanPort
 
-	nextSurvey time.Duration
+	nextSurvey, nextReach time.Duration
+	// received is when the frames that the node is handling came.
+	received time.Duration
 }
 
 // port is a radio in use.
@@ -51,6 +55,7 @@ func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applic
 		joins: newJoins(log),
 		ports: make([]*port, len(cfg.Interfaces)),
 	}
+	r.lans = newLANPorts(r)
 	r.startNode(0, cfg.NodeID)
 	r.joins.set(0, status.ByRule, cfg.StaticJoins())
 	return r
@@ -67,6 +72,9 @@ func (r *router) startNode(now time.Duration, id wire.NodeID) {
 		}
 	}
 	r.joins.moveTo(now, r.node)
+	for _, p := range r.lans {
+		p.join(now, true)
+	}
 }
 
 func (r *router) setDevice(device *tap.Device) {
@@ -79,8 +87,8 @@ func (r *router) setDevice(device *tap.Device) {
 
 func (r *router) readDevice(now time.Duration) {
 	others, err := r.device.Read(func(packet []byte) {
-		if !r.applications.Intercept(packet) {
-			r.node.Send(now, packet)
+		if !r.applications.Intercept(packet) && r.node.Send(now, packet) && len(r.lans) > 0 {
+			r.deliverToLANs(now, packet, nil)
 		}
 	})
 	r.stats.Drops[status.DropNotMulticast] += others
@@ -96,6 +104,7 @@ func (r *router) attach(now time.Duration, index int, p *port) {
 		r.check(p, p.ReadControl(func(from netip.Addr, packet []byte) { r.node.ReceiveControl(now, index, from, packet) }))
 	})
 	r.loop.Watch(p.DataFD(), func(now time.Duration) {
+		r.received = now
 		r.check(p, p.ReadFrames(func(from wire.MAC, frame []byte) { r.node.Receive(now, index, from, frame) }))
 	})
 	r.node.SetRadio(now, index, p.description)
@@ -121,10 +130,14 @@ func (r *router) detach(now time.Duration, index int) {
 // endTurn does what is due, and sends all that the turn has produced.
 func (r *router) endTurn(now time.Duration) time.Duration {
 	r.surveyPorts(now)
+	deadline := protocol.Never
+	if len(r.lans) > 0 {
+		deadline = r.endLANTurn(now)
+	}
 	if r.node.Deadline() <= now {
 		r.node.Advance(now)
 	}
-	deadline := r.node.Deadline()
+	deadline = min(deadline, r.node.Deadline())
 	for _, p := range r.ports {
 		if p != nil {
 			deadline = min(deadline, p.Flush(now))
@@ -143,6 +156,13 @@ func (r *router) SendControl(index int, packet []byte) { r.ports[index].QueueCon
 
 // Deliver is part of node.Host.
 func (r *router) Deliver(packet []byte) {
+	r.deliverToDevice(packet)
+	if len(r.lans) > 0 {
+		r.deliverToLANs(r.received, packet, nil)
+	}
+}
+
+func (r *router) deliverToDevice(packet []byte) {
 	if !r.device.Write(packet) {
 		r.stats.Drops[status.DropDeliverFailed]++
 	}

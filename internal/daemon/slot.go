@@ -41,8 +41,8 @@ func (s *radioSlot) survey() {
 	s.obstacle = obstacle(s.link, err)
 }
 
-// obstacle says why a link cannot serve as a radio, and what would help.
-func obstacle(link netwatch.Link, lookupErr error) string {
+// linkObstacle says why a link can carry no frames, and what would help.
+func linkObstacle(link netwatch.Link, lookupErr error, forCarrier string) string {
 	switch {
 	case errors.Is(lookupErr, netwatch.ErrMissing):
 		return "no such interface: check its name, or plug it in"
@@ -53,7 +53,16 @@ func obstacle(link netwatch.Link, lookupErr error) string {
 	case !link.Up:
 		return "it is down: set it up"
 	case !link.Carrier:
-		return "it has no carrier: join the IBSS or mesh"
+		return "it has no carrier: " + forCarrier
+	}
+	return ""
+}
+
+// obstacle says why a link cannot serve as a radio, and what would help.
+func obstacle(link netwatch.Link, lookupErr error) string {
+	switch reason := linkObstacle(link, lookupErr, "join the IBSS or mesh"); {
+	case reason != "":
+		return reason
 	case len(link.Prefixes) == 0:
 		return "it has no IPv4 address: give it one"
 	case link.MTU < node.MinMTU:

@@ -90,15 +90,20 @@ func (s *supervisor) start() error {
 	return nil
 }
 
+// awaitChange returns when a pass is due, or false when ctx ends.
+func awaitChange(ctx context.Context, woken <-chan struct{}) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(recheckInterval):
+	case <-woken:
+		time.Sleep(settleTime)
+	}
+	return true
+}
+
 func (s *supervisor) run(ctx context.Context) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(recheckInterval):
-		case <-s.woken:
-			time.Sleep(settleTime)
-		}
+	for awaitChange(ctx, s.woken) {
 		s.survey()
 		deviceErr := s.tendDevice()
 		s.publish(append(s.tendRadios(), deviceErr))

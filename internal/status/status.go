@@ -26,6 +26,7 @@ type Status struct {
 	Device     string      `json:"device"`
 	UptimeS    float64     `json:"uptime_s"`
 	Interfaces []Interface `json:"interfaces"`
+	LAN        []Port      `json:"lan"`
 	Neighbors  []Neighbor  `json:"neighbors"`
 	Groups     []Group     `json:"groups"`
 	Warnings   []string    `json:"warnings"`
@@ -96,7 +97,7 @@ type Source struct {
 
 // Traffic counts data packets.
 type Traffic struct {
-	Sent       uint64 `json:"sent"`     // from this node's applications
+	Sent       uint64 `json:"sent"`     // from this node's applications and LAN ports
 	Received   uint64 `json:"received"` // first copies heard
 	Delivered  uint64 `json:"delivered"`
 	Relayed    uint64 `json:"relayed"`

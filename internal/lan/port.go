@@ -1,0 +1,287 @@
+// Package lan joins the hosts on a LAN port to the mesh. A Port is a state machine: frames,
+// packets and the time go in, and frames and packets come out. docs/lan.md describes it.
+package lan
+
+import (
+	"cmp"
+	"hash/maphash"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/lan/gmp"
+	"github.com/mcastd/mcastd/internal/lan/inet"
+	"github.com/mcastd/mcastd/internal/lan/querier"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const etherTypeIPv4, etherTypeIPv6 = 0x0800, 0x86DD
+
+// helloMAC is a locally administered group that switches flood, and hosts' cards ignore.
+var helloMAC = wire.MAC{0x03, 'm', 'c', 'a', 's', 't'}
+
+// Frame is an Ethernet frame from the LAN. A port may change its payload.
+type Frame struct {
+	From      wire.MAC
+	EtherType uint16
+	Payload   []byte
+	Offload   inet.Offload
+}
+
+// Host is what a port needs. Bytes are valid during the call.
+type Host interface {
+	// Transmit reports whether a frame went out on the LAN.
+	Transmit(to wire.MAC, etherType uint16, payload []byte) bool
+	// Accept takes a host's packet, and reports whether it may cross the mesh.
+	Accept(now time.Duration, packet []byte) bool
+	Warn(text string)
+}
+
+// Link is a port's interface.
+type Link struct {
+	MAC     wire.MAC
+	MTU     int
+	Address netip.Addr // IPv4, if it has one
+}
+
+// Port is one LAN port, whether up or not.
+type Port struct {
+	Counters status.PortCounters
+
+	host      Host
+	etherType uint16
+	drops     *status.Drops
+	always    map[netip.Addr]bool // the groups that need no member
+	link      Link
+	up        bool
+
+	querier  *querier.Querier
+	election election
+	recent   recent
+	// sharedUntil is how long packets that another port has handled may still be in the mesh.
+	sharedUntil time.Duration
+	in, out     inet.Cutter
+}
+
+// NewPort returns a port that is down. It counts its losses in drops too.
+func NewPort(cfg *config.Config, host Host, drops *status.Drops) *Port {
+	p := &Port{host: host, etherType: cfg.Wire.EtherType, drops: drops, always: map[netip.Addr]bool{}}
+	for _, group := range slices.Concat(cfg.LinkLocal, cfg.StaticJoins()) {
+		if cfg.Carries(group) {
+			p.always[group] = true
+		}
+	}
+	p.recent.seed = maphash.MakeSeed()
+	p.election.send = func(hello wire.LANHello) { p.transmit(helloMAC, p.etherType, hello.Append(nil)) }
+	p.querier = querier.New(querier.Config{
+		Interval: cfg.LAN.QueryInterval, Groups: cfg.LAN.Groups, HostGroups: cfg.LAN.HostGroups,
+		Policy: &cfg.Policy, Counters: &p.Counters, Warn: host.Warn,
+		Send: func(packet []byte) {
+			ip, _, _ := wire.ParseIP(packet)
+			p.transmitIP(ip.Destination, packet)
+		},
+	})
+	return p
+}
+
+// Up starts the port, or tells it that its interface has changed.
+func (p *Port) Up(now time.Duration, link Link) {
+	if p.up && link == p.link {
+		return
+	}
+	if !p.up || link.MAC != p.link.MAC {
+		p.election.start(now, link.MAC)
+	}
+	p.link, p.up = link, true
+	p.startQuerier(now)
+}
+
+// startQuerier needs no address of the interface's, since nothing is sent back to a querier.
+func (p *Port) startQuerier(now time.Duration) {
+	m := p.link.MAC
+	linkLocal := netip.AddrFrom16([16]byte{0: 0xfe, 0x80, 8: m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]})
+	p.querier.Start(now, m, cmp.Or(p.link.Address, netip.IPv4Unspecified()), linkLocal)
+}
+
+// Down hands the LAN to another node, if the interface still lets it say so.
+func (p *Port) Down() {
+	if p.up {
+		p.election.leave()
+		p.querier.Stop()
+		p.up = false
+	}
+}
+
+// SetNode says what the port's hellos tell of its node.
+func (p *Port) SetNode(id wire.NodeID, reach wire.Reach) {
+	if self := &p.election.self; self.Sender != id || self.Reach != reach {
+		self.Sender, self.Reach = id, reach
+		p.election.prompt()
+	}
+}
+
+// Deadline is when Advance next has work.
+func (p *Port) Deadline() time.Duration {
+	if !p.up {
+		return p.querier.Deadline()
+	}
+	return min(p.querier.Deadline(), p.election.deadline())
+}
+
+// Advance does what is due.
+func (p *Port) Advance(now time.Duration) {
+	if p.up {
+		p.elect(now)
+	}
+	p.querier.Advance(now)
+}
+
+func (p *Port) elect(now time.Duration) {
+	if len(p.election.peers) > 0 && (!p.Forwarding() || slices.ContainsFunc(p.election.peers, func(c candidate) bool { return c.Forwarding })) {
+		p.sharedUntil = now + recentTime
+	}
+	if lost := p.election.advance(now); lost {
+		p.startQuerier(now) // The peer may have been the querier.
+	}
+}
+
+// Forwarding reports whether the port is its LAN's way to the mesh.
+func (p *Port) Forwarding() bool { return p.election.self.Forwarding }
+
+// Groups lists those that the node must join for the port. Those that only a hold time keeps
+// are among them if held is set.
+func (p *Port) Groups(held bool) []netip.Addr {
+	if !p.Forwarding() {
+		return nil
+	}
+	groups := p.querier.Groups(held)
+	for group := range p.always {
+		groups = append(groups, group)
+	}
+	slices.SortFunc(groups, netip.Addr.Compare)
+	return slices.Compact(groups)
+}
+
+// TakeChanged reports whether hosts have joined or left a group since the last call.
+func (p *Port) TakeChanged() bool { return p.querier.TakeChanged() }
+
+// Receive takes a frame from the LAN.
+func (p *Port) Receive(now time.Duration, f Frame) {
+	if !p.up || f.From == p.link.MAC {
+		return
+	}
+	receive := p.receiveIP
+	if f.EtherType == p.etherType {
+		receive = p.receiveHello
+	}
+	if receive(now, f) != nil {
+		p.Counters.Malformed++
+		p.drops[status.DropMalformed]++
+	}
+}
+
+func (p *Port) receiveHello(now time.Duration, f Frame) error {
+	if kind, err := wire.Classify(f.Payload); err != nil || kind != wire.KindLANHello {
+		return err
+	}
+	var hello wire.LANHello
+	if err := hello.Parse(f.Payload); err != nil {
+		return err
+	}
+	if p.election.find(f.From) < 0 {
+		p.sharedUntil = now + recentTime
+	}
+	p.election.receive(now, f.From, hello)
+	p.elect(now)
+	return nil
+}
+
+func (p *Port) receiveIP(now time.Duration, f Frame) error {
+	packet, err := inet.Parse(f.Payload)
+	if err != nil || f.EtherType != etherTypeOf(packet.Source) {
+		return wire.ErrMalformed
+	}
+	if !gmp.Is(packet) {
+		return p.in.Finish(packet, f.Offload, func(whole []byte) { p.receiveData(now, f.From, whole) })
+	}
+	message, err := gmp.Parse(packet)
+	if err == nil {
+		before := p.Counters.Limited
+		p.querier.Receive(now, querier.Station{Address: packet.Source, MAC: f.From}, message)
+		p.drops[status.DropLimit] += p.Counters.Limited - before
+	}
+	return err
+}
+
+func (p *Port) receiveData(now time.Duration, from wire.MAC, packet []byte) {
+	repeated := p.recent.note(now, packet)
+	// What a peer puts on the LAN has been in the mesh already.
+	if !p.election.forwarding(now) || p.election.find(from) >= 0 {
+		return
+	}
+	if repeated { // Perhaps two LANs have been joined, each with its forwarder.
+		p.election.prompt()
+	}
+	if p.host.Accept(now, packet) {
+		p.Counters.Received++
+	}
+}
+
+// Deliver offers the LAN a packet that may cross the mesh, and came from anywhere else.
+func (p *Port) Deliver(now time.Duration, ip wire.IP, packet []byte) {
+	if !p.election.forwarding(now) || !p.always[ip.Destination] && !p.querier.Wants(now, ip.Destination, ip.Source) {
+		return
+	}
+	if now < p.sharedUntil && p.recent.take(now, packet) {
+		p.drops[status.DropDuplicate]++
+		return
+	}
+	sent := true
+	if !p.out.Fit(packet, p.link.MTU, func(piece []byte) { sent = p.transmitIP(ip.Destination, piece) && sent }) {
+		p.Counters.TooBig++
+		p.drops[status.DropSendFailed]++
+	} else if sent {
+		p.Counters.Sent++
+	}
+}
+
+func etherTypeOf(address netip.Addr) uint16 {
+	if address.Is4() {
+		return etherTypeIPv4
+	}
+	return etherTypeIPv6
+}
+
+// transmitIP addresses a frame to a group's MAC (RFC 1112 and 2464).
+func (p *Port) transmitIP(group netip.Addr, packet []byte) bool {
+	g := group.As16()
+	to := wire.MAC{0x33, 0x33, g[12], g[13], g[14], g[15]}
+	if group.Is4() {
+		to = wire.MAC{0x01, 0x00, 0x5e, g[13] & 0x7f, g[14], g[15]}
+	}
+	return p.transmit(to, etherTypeOf(group), packet)
+}
+
+func (p *Port) transmit(to wire.MAC, etherType uint16, payload []byte) bool {
+	sent := p.host.Transmit(to, etherType, payload)
+	if !sent {
+		p.Counters.SendFailed++
+		p.drops[status.DropSendFailed]++
+	}
+	return sent
+}
+
+// Report describes the port, but for its name and why it is down.
+func (p *Port) Report(now time.Duration) (report status.Port, warnings []string) {
+	report = status.Port{State: status.Waiting, Forwarding: p.Forwarding(), Counters: p.Counters}
+	if p.up {
+		report.State, report.Address, report.MAC, report.MTU = status.Running, p.link.Address, p.link.MAC, p.link.MTU
+	}
+	if report.Forwarder, _ = p.election.otherForwarder(); report.Forwarding {
+		report.Forwarder = p.election.self.Sender
+	}
+	warnings = p.querier.Report(now, &report)
+	return report, warnings
+}
