@@ -51,7 +51,9 @@ func TestFFmpegStreamDecodesWhole(t *testing.T) {
 	if text, code := m.run(1, "ffmpeg", ffmpeg(fmt.Sprintf("-f lavfi -i testsrc -frames:v %d %s", frames, clip))...); code != 0 {
 		t.Fatalf("cannot make a clip:\n%s", text)
 	}
-	decode := func(input string) []string { return ffmpeg(fmt.Sprintf("-i %s -frames:v %d -f framemd5 -", input, frames)) }
+	decode := func(input string) []string {
+		return ffmpeg(fmt.Sprintf("-i %s -frames:v %d -f framemd5 -", input, frames))
+	}
 	checksums := func(text string) []string { return regexp.MustCompile(`(?m)[0-9a-f]{32}$`).FindAllString(text, -1) }
 	original, _ := m.run(1, "ffmpeg", decode(clip)...)
 

@@ -121,8 +121,8 @@ func TestTheWindowFollowsTheLink(t *testing.T) {
 	if got := len(carry(t, r, 100*time.Microsecond)); got != frames || window.size < 20*fullFrame {
 		t.Errorf("a fast link took %d of %d frames, through a window of %d", got, frames, window.size)
 	}
-	for second := range time.Duration(9) {
-		r.Flush(second * time.Second)
+	for now := time.Duration(0); now < 9*calmFor; now += calmFor {
+		r.Flush(now)
 	}
 	if window.size != narrowest {
 		t.Errorf("an idle link keeps a window of %d", window.size)
