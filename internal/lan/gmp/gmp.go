@@ -86,16 +86,16 @@ const (
 )
 
 // decode reads a code that is a plain number below its top bit, and floating-point from there.
-func decode(code, mantissa int) time.Duration {
+func decode(code, mantissa int, unit time.Duration) time.Duration {
 	if code < 8<<mantissa {
-		return time.Duration(code)
+		return time.Duration(code) * unit
 	}
-	return time.Duration(code&(1<<mantissa-1)|1<<mantissa) << (code>>mantissa&7 + 3)
+	return time.Duration((code&(1<<mantissa-1)|1<<mantissa)<<(code>>mantissa&7+3)) * unit
 }
 
 // encode returns the least one-byte code that stands for value or more.
 func encode(value, unit time.Duration) (code byte) {
-	for code < 0xff && decode(int(code), shortMantissa)*unit < value {
+	for code < 0xff && decode(int(code), shortMantissa, unit) < value {
 		code++
 	}
 	return code

@@ -51,7 +51,7 @@ func (r *reader) igmp(p inet.Packet) Message {
 	case igmpQuery:
 		switch {
 		case len(p.Payload) > oldSize:
-			return r.query(V3, decode(code, shortMantissa)*igmpTick)
+			return r.query(V3, decode(code, shortMantissa, igmpTick))
 		case code == 0:
 			r.address() // which version 1 leaves unused
 			return Message{Query: &Query{Group: netip.IPv4Unspecified(), MaxResponse: v1Response}}
@@ -85,7 +85,7 @@ func (r *reader) mld(p inet.Packet) Message {
 	case kind == mldDone:
 		return r.oldReport(V2, ToInclude)
 	case len(p.Payload) > oldSize:
-		return r.query(V3, decode(code, longMantissa)*time.Millisecond)
+		return r.query(V3, decode(code, longMantissa, time.Millisecond))
 	}
 	return r.query(V2, time.Duration(code)*time.Millisecond)
 }
@@ -95,7 +95,7 @@ func (r *reader) query(version Version, maxResponse time.Duration) Message {
 	if version == V3 {
 		flags := r.Uint8()
 		q.Suppress, q.Robustness = flags&suppressFlag != 0, int(flags&robustnessMax)
-		q.Interval = decode(int(r.Uint8()), shortMantissa) * time.Second
+		q.Interval = decode(int(r.Uint8()), shortMantissa, time.Second)
 		q.Sources = r.sources(r.Uint16())
 	}
 	r.require(isGroup(q.Group) || q.Group.IsUnspecified() && len(q.Sources) == 0)
