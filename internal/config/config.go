@@ -19,13 +19,15 @@ const maxFileBytes = 1 << 20
 
 // Config is everything that a daemon can be told.
 type Config struct {
-	Interfaces []string    `toml:"interfaces"`
-	Socket     string      `toml:"socket"`
-	NodeID     wire.NodeID `toml:"node_id"` // zero for the first radio's address
-	Log        Log         `toml:"log"`
-	Device     Device      `toml:"device"`
-	LAN        LAN         `toml:"lan"`
-	Wire       Wire        `toml:"wire"`
+	Interfaces  []string    `toml:"interfaces"`
+	Socket      string      `toml:"socket"`
+	SocketGroup string      `toml:"socket_group"`
+	KeyFile     string      `toml:"key_file"`
+	NodeID      wire.NodeID `toml:"node_id"` // zero for the first radio's address
+	Log         Log         `toml:"log"`
+	Device      Device      `toml:"device"`
+	LAN         LAN         `toml:"lan"`
+	Wire        Wire        `toml:"wire"`
 	policy.Policy
 	Routing
 }

@@ -31,7 +31,7 @@ func Command() *cobra.Command {
 	flags.BoolVar(&o.json, "json", false, "print JSON instead of tables")
 	root.AddCommand(
 		o.statusCommand(), o.neighborsCommand(), o.groupsCommand(), o.statsCommand(),
-		o.joinCommand(), o.leaveCommand(), o.sendCommand(), o.recvCommand(),
+		o.joinCommand(), o.leaveCommand(), o.sendCommand(), o.recvCommand(), keygenCommand(),
 	)
 	return root
 }

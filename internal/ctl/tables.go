@@ -16,6 +16,7 @@ func statusText(s status.Status) string {
 	summary.Row("State:", s.State)
 	summary.Row("Node:", unlessZero(s.Node))
 	summary.Row("Protocol:", s.Protocol)
+	summary.Row("Keys:", either(s.Keys == 0, "none: the mesh is open", fmt.Sprint(s.Keys)))
 	summary.Row("Device:", s.Device)
 	summary.Row("Neighbours:", len(s.Neighbors))
 	summary.Row("Groups:", len(s.Groups))

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/cli"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/protocols"
@@ -16,10 +17,10 @@ import (
 
 // options is the command line.
 type options struct {
-	file                       string
-	interfaces, lan            []string
-	protocol, socket, logLevel string
-	checkConfig, removeDevice  bool
+	file                                string
+	interfaces, lan                     []string
+	protocol, socket, keyFile, logLevel string
+	checkConfig, removeDevice           bool
 }
 
 // Command returns mcastd's command line.
@@ -44,6 +45,7 @@ need no change. It stays in the foreground and logs to stderr. Flags override th
 	flags.StringSliceVar(&o.lan, "lan", nil, "`NAME` of a port or bridge whose hosts use the mesh; repeat the flag for several")
 	flags.StringVar(&o.protocol, "protocol", defaults.Protocol, "`NAME` of the routing protocol: "+strings.Join(protocols.Names(), ", "))
 	flags.StringVar(&o.socket, "socket", defaults.Socket, "`PATH` of the control socket")
+	flags.StringVar(&o.keyFile, "key-file", "", "`PATH` of the shared keys; with none the mesh is open")
 	flags.StringVarP(&o.file, "config", "c", "", "TOML `FILE` to read")
 	flags.StringVar(&o.logLevel, "log-level", defaults.Log.Level, "`LEVEL` of the log: debug, info, warn, error")
 	flags.BoolVar(&o.checkConfig, "check-config", false, "check the file and the flags, and exit")
@@ -66,6 +68,12 @@ func (o *options) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	var keys []auth.Key
+	if !o.removeDevice {
+		if keys, err = loadKeys(cfg.KeyFile); err != nil {
+			return err
+		}
+	}
 	if o.checkConfig {
 		fmt.Fprintln(cmd.OutOrStdout(), "the configuration is valid")
 		return nil
@@ -77,7 +85,7 @@ func (o *options) run(cmd *cobra.Command) error {
 	if o.removeDevice {
 		return removeDevice(&cfg, log)
 	}
-	return run(cmd.Context(), &cfg, log)
+	return run(cmd.Context(), &cfg, keys, log)
 }
 
 func (o *options) configuration(given func(flag string) bool) (cfg config.Config, err error) {
@@ -98,6 +106,11 @@ func (o *options) configuration(given func(flag string) bool) (cfg config.Config
 	}
 	if given("socket") {
 		cfg.Socket = o.socket
+	}
+	if given("key-file") {
+		if cfg.KeyFile = o.keyFile; o.keyFile == "" {
+			return cfg, cli.Usagef("--key-file names no file: give one, or leave the flag out for an open mesh")
+		}
 	}
 	if given("log-level") {
 		cfg.Log.Level = o.logLevel

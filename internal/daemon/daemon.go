@@ -9,12 +9,16 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"os"
+	"os/signal"
+	"syscall"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/eventloop"
@@ -33,7 +37,7 @@ const (
 
 // run routes until ctx ends, and then withdraws its changes to the host, but for
 // the device itself. A start that fails leaves the host as it was.
-func run(ctx context.Context, cfg *config.Config, log *zap.Logger) (err error) {
+func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logger) (err error) {
 	if err := checkPrivileges(routingNeeds(cfg)...); err != nil {
 		return err
 	}
@@ -42,6 +46,9 @@ func run(ctx context.Context, cfg *config.Config, log *zap.Logger) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
+	if err := server.Admit(cfg.SocketGroup); err != nil {
+		return err
+	}
 	watcher, err := netwatch.Watch()
 	if err != nil {
 		return err
@@ -51,7 +58,7 @@ func run(ctx context.Context, cfg *config.Config, log *zap.Logger) (err error) {
 	if err != nil {
 		return err
 	}
-	d, err := assemble(cfg, log, watcher, device)
+	d, err := assemble(cfg, keys, log, watcher, device)
 	if err != nil {
 		return errors.Join(err, device.Close())
 	}
@@ -80,7 +87,7 @@ type daemon struct {
 	*operatorJoins
 }
 
-func assemble(cfg *config.Config, log *zap.Logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
+func assemble(cfg *config.Config, keys []auth.Key, log *zap.Logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
 	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log))
 	if err != nil {
 		return nil, err
@@ -94,7 +101,7 @@ func assemble(cfg *config.Config, log *zap.Logger, watcher *netwatch.Watcher, de
 	}
 	d.supervisor = newSupervisor(cfg, log, d.gate, watcher, device, filters)
 	applications := d.supervisor.applications
-	d.router = newRouter(cfg, log, d.loop, applications, d.supervisor.wake)
+	d.router = newRouter(cfg, keys, log, d.loop, applications, d.supervisor.wake)
 	d.router.setDevice(device)
 	d.lans = newLANSupervisor(d.gate)
 	return d, nil
@@ -104,6 +111,8 @@ func warner(log *zap.Logger) func(string) { return func(text string) { log.Warn(
 
 // serve makes the daemon ready, and keeps it so until ctx ends.
 func (d *daemon) serve(ctx context.Context, server *control.Server) error {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
 	applications := d.router.applications
 	joined, err := applications.Groups()
 	if err != nil {
@@ -121,6 +130,7 @@ func (d *daemon) serve(ctx context.Context, server *control.Server) error {
 	if err := d.supervisor.device.Persist(); err != nil {
 		return err
 	}
+	d.announceKeys(d.router.keys)
 	d.log.Info("ready", zap.String("version", version.String()), zap.String("protocol", d.cfg.Choice().Name),
 		zap.String("device", d.cfg.Device.Name), zap.String("socket", d.cfg.Socket))
 	d.notify(systemd.SdNotifyReady)
@@ -138,6 +148,10 @@ func (d *daemon) serve(ctx context.Context, server *control.Server) error {
 	})
 	tasks.Go(func() error {
 		d.supervisor.run(ctx)
+		return nil
+	})
+	tasks.Go(func() error {
+		d.followKeys(ctx, hangups)
 		return nil
 	})
 	applications.Follow(ctx, d.applicationsJoined, func(err error) { d.log.Warn(err.Error()) })

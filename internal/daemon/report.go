@@ -33,6 +33,7 @@ func (r *router) status(now time.Duration) status.Status {
 		Version:   version.String(),
 		Node:      r.node.ID(),
 		Protocol:  r.cfg.Choice().Name,
+		Keys:      len(r.keys),
 		Device:    r.cfg.Device.Name,
 		UptimeS:   now.Truncate(time.Millisecond).Seconds(),
 		LAN:       ports,

@@ -1,12 +1,14 @@
 package daemon
 
 import (
+	cryptorand "crypto/rand"
 	"math/rand/v2"
 	"net/netip"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/eventloop"
 	"github.com/mcastd/mcastd/internal/membership"
@@ -28,6 +30,7 @@ type router struct {
 	troubled     func() // asks for a look at the interfaces
 
 	node   *node.Node
+	keys   []auth.Key
 	stats  status.Stats
 	joins  joins
 	device *tap.Device
@@ -49,9 +52,9 @@ type port struct {
 	survey linkmon.Survey
 }
 
-func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
+func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
 	r := &router{
-		cfg: cfg, log: log, loop: loop, applications: applications, troubled: troubled,
+		cfg: cfg, keys: keys, log: log, loop: loop, applications: applications, troubled: troubled,
 		joins: newJoins(log),
 		ports: make([]*port, len(cfg.Interfaces)),
 	}
@@ -63,8 +66,11 @@ func newRouter(cfg *config.Config, log *zap.Logger, loop *eventloop.Loop, applic
 
 // startNode replaces the node. One with no ID yet only keeps the joins.
 func (r *router) startNode(now time.Duration, id wire.NodeID) {
+	var entropy [32]byte
+	_, _ = cryptorand.Read(entropy[:]) // It never fails.
 	r.node = node.New(node.Config{
-		ID: id, Seed: rand.Uint64(), Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Policy: &r.cfg.Policy, Stats: &r.stats,
+		ID: id, Seed: rand.Uint64(), Keys: r.keys, Entropy: entropy,
+		Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Policy: &r.cfg.Policy, Stats: &r.stats,
 	}, r)
 	for index, p := range r.ports {
 		if p != nil {

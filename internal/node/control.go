@@ -24,7 +24,7 @@ type outbox struct {
 
 func (n *Node) broadcast(message wire.Message, jitter time.Duration) {
 	if len(n.outbox.messages)+message.Size() > maxOutbox {
-		n.drop(status.DropQueueFull)
+		n.pastLimit("control_rate")
 		return
 	}
 	n.outbox.messages = message.Append(n.outbox.messages)
@@ -38,7 +38,7 @@ func (n *Node) flushControl() {
 	n.addHello()
 	for _, r := range n.radios {
 		for rest := n.outbox.messages; len(rest) > 0; {
-			size := fitting(rest, r.MTU-udpOverhead-wire.ControlSize)
+			size := fitting(rest, r.MTU-udpOverhead-wire.ControlSize-n.guard.Overhead())
 			n.sendControl(r, rest[:size])
 			rest = rest[size:]
 		}
@@ -60,30 +60,30 @@ func fitting(messages []byte, room int) int {
 }
 
 func (n *Node) sendControl(r *radio, messages []byte) {
+	if !n.withinControlRate(n.id) {
+		return
+	}
 	r.controlSequence++
-	n.host.SendControl(r.index, n.controlPacket(r, wire.Header{LinkSequence: r.controlSequence}, messages))
+	n.writeControl(r, wire.Header{LinkSequence: r.controlSequence}, messages)
+	n.host.SendControl(r.index, n.signed(r, wire.BroadcastMAC(), wire.ClassControl, &n.stats.ControlOut))
 }
 
 // unicast goes in a raw frame, which needs no ARP and no route.
 func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
-	if r, mac := n.toward(neighbor); r != nil {
+	if r, mac := n.toward(neighbor); r != nil && n.withinControlRate(n.id) {
 		n.scratch.body = message.Append(n.scratch.body[:0])
-		n.host.SendFrame(r.index, mac, wire.ClassControl, n.controlPacket(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body))
+		n.writeControl(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body)
+		n.sendFrame(r, mac, wire.ClassControl, &n.stats.ControlOut)
 	}
 }
 
-func (n *Node) controlPacket(r *radio, hop wire.Header, messages []byte) []byte {
+func (n *Node) writeControl(r *radio, hop wire.Header, messages []byte) {
 	hop.Protocol, hop.Sender = n.protocolID, n.id
 	header := wire.Control{Header: hop, Boot: n.boot, MAC: r.MAC}
 	n.scratch.frame = header.Append(n.scratch.frame[:0], messages)
-	r.countOut(&n.stats.ControlOut, n.scratch.frame)
-	return n.scratch.frame
 }
 
-// ReceiveControl handles a UDP payload sent to the control group.
-func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, packet []byte) {
-	n.now = now
-	n.countIn(&n.stats.ControlIn, radio, packet)
+func (n *Node) receiveControl(radio int, from netip.Addr, packet []byte) {
 	var header wire.Control
 	messages, err := header.Parse(packet)
 	if err != nil {
@@ -93,8 +93,8 @@ func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, pac
 	if n.fromSelf(&header.Header, header.MAC) {
 		return
 	}
-	link := n.links.HeardControl(now, radio, from, &header)
-	if !n.obeys(link) {
+	link := n.links.HeardControl(n.now, radio, from, &header)
+	if !n.obeys(link) || !n.withinControlRate(link.Node) {
 		return
 	}
 	for len(messages) > 0 {
@@ -104,7 +104,16 @@ func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, pac
 			n.refuse(err)
 		}
 	}
-	n.routeReleased()
+}
+
+// withinControlRate counts a control packet that a neighbour, or this node, sends.
+func (n *Node) withinControlRate(sender wire.NodeID) bool {
+	if n.controlCounts[sender] >= n.settings.Limits.ControlRate {
+		n.pastLimit("control_rate")
+		return false
+	}
+	n.controlCounts[sender]++
+	return true
 }
 
 func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/policy"
 	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/status"
@@ -39,6 +40,9 @@ type Config struct {
 	ID wire.NodeID
 	// Seed must differ on each start, since the boot ID is drawn from it.
 	Seed uint64
+	// Keys, if any, sign and check every frame. Entropy must then be secret, and differ on each start.
+	Keys    []auth.Key
+	Entropy [32]byte
 	// FirstSequence, unless zero, is where every counter starts. Tests put it near the wrap.
 	FirstSequence uint32
 	Protocol      protocols.Choice
@@ -70,12 +74,15 @@ type Node struct {
 	protocol protocol.Protocol
 	greeter  protocol.Greeter // the protocol, if it is one
 	radios   []*radio
+	guard    *auth.Guard
 	links    *linkmon.Monitor
 	groups   map[netip.Addr]*group
 	released []*group // whose held packets are to be routed again
 	notices  map[noticeKey]*standingNotice
 	outbox   outbox
 	hello    helloTimer
+	// controlCounts has the packets since the last sweep, by sender.
+	controlCounts map[wire.NodeID]int
 
 	flows    *forward.Flows
 	pool     *forward.Pool
@@ -90,6 +97,7 @@ type Node struct {
 
 // scratch is storage that is used again for every packet.
 type scratch struct {
+	arrival auth.Arrival
 	in, out wire.Data
 	packet  protocol.Packet
 	silence protocol.Silence
@@ -115,6 +123,7 @@ func New(config Config, host Host) *Node {
 		links:         linkmon.New(config.Settings.Link, limits.Neighbors),
 		groups:        map[netip.Addr]*group{},
 		notices:       map[noticeKey]*standingNotice{},
+		controlCounts: map[wire.NodeID]int{},
 		outbox:        outbox{due: protocol.Never},
 		hello:         helloTimer{due: protocol.Never, earliest: protocol.Never},
 		flows:         forward.NewFlows(limits.Flows),
@@ -126,9 +135,11 @@ func New(config Config, host Host) *Node {
 		n.stats = new(status.Stats)
 	}
 	n.boot = n.random.Uint32()
+	n.guard = auth.New(guardOwner{n}, config.Entropy, 2*limits.Neighbors)
+	n.guard.SetKeys(config.Keys)
 	n.watch = forward.NewWatch(n.pool)
 	n.receipts = forward.NewReceipts(n.sendAck)
-	n.joiner = forward.NewJoiner(limits.Fragments, func() { n.drop(status.DropFragmentLost) })
+	n.joiner = forward.NewJoiner(limits.Fragments, n.lostFragments)
 	n.protocol = config.Protocol.Config.New(env{n})
 	n.greeter, _ = n.protocol.(protocol.Greeter)
 	return n
@@ -166,6 +177,8 @@ func (n *Node) Advance(now time.Duration) {
 // sweep forgets what has grown old.
 func (n *Node) sweep() {
 	n.nextSweep = n.now + sweepInterval
+	clear(n.controlCounts)
+	n.guard.Expire(n.now)
 	n.links.Expire(n.now)
 	for _, r := range n.radios {
 		r.channel.Update(n.now)

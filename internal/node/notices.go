@@ -26,6 +26,10 @@ const (
 	NoticeOtherProtocol NoticeKind = "other_protocol"
 	NoticeVersion       NoticeKind = "version"
 	NoticeLimit         NoticeKind = "limit"
+	NoticeUnsigned      NoticeKind = "unsigned"
+	NoticeKeyless       NoticeKind = "keyless"
+	NoticeOtherKey      NoticeKind = "other_key"
+	NoticeUnanswered    NoticeKind = "unanswered"
 )
 
 // Notice is one line that gives a cause and its cure.
@@ -51,32 +55,51 @@ func (n *Node) pastLimit(name string) {
 	n.notice(noticeKey{kind: NoticeLimit, limit: name})
 }
 
-func (n *Node) notice(key noticeKey) {
+func (n *Node) lostFragments(forRoom bool) {
+	n.drop(status.DropFragmentLost)
+	if forRoom {
+		n.notice(noticeKey{kind: NoticeLimit, limit: "fragments"})
+	}
+}
+
+func (n *Node) notice(key noticeKey) { n.noticeAbout(key, key.node) }
+
+// noticeAbout names the first node to cause a notice. A node that cannot be trusted
+// stays out of the key, or it could make any number of them.
+func (n *Node) noticeAbout(key noticeKey, node wire.NodeID) {
 	standing := n.notices[key]
 	if standing == nil {
 		// Only notices about neighbours can be many.
 		if key.kind == NoticeOtherProtocol && len(n.notices) >= maxNotices {
 			return
 		}
-		standing = &standingNotice{text: n.explain(key)}
+		standing = &standingNotice{text: n.explain(key, node)}
 		n.notices[key] = standing
 		n.host.Notify(Notice{Kind: key.kind, Text: standing.text})
 	}
 	standing.last = n.now
 }
 
-func (n *Node) explain(key noticeKey) string {
+func (n *Node) explain(key noticeKey, node wire.NodeID) string {
 	switch key.kind {
 	case NoticeIDClash:
-		return fmt.Sprintf("another node uses the ID %s: give each node its own address or node_id", key.node)
+		return fmt.Sprintf("another node uses the ID %s: give each node its own address or node_id", node)
 	case NoticeOtherProtocol:
 		return fmt.Sprintf("neighbour %s runs %s and is ignored: this node runs %s, and a mesh needs one protocol",
-			key.node, protocols.NameOf(key.protocol), protocols.NameOf(n.protocolID))
+			node, protocols.NameOf(key.protocol), protocols.NameOf(n.protocolID))
 	case NoticeVersion:
 		return fmt.Sprintf("frames that are not of wire format %d are ignored: upgrade the older nodes, or move to another ethertype and port",
 			wire.Version)
+	case NoticeUnsigned:
+		return fmt.Sprintf("unsigned frames, as from %s, are ignored: give that node this mesh's key file", node)
+	case NoticeKeyless:
+		return fmt.Sprintf("signed frames, as from %s, are ignored since this node has no key: give it that mesh's with --key-file", node)
+	case NoticeOtherKey:
+		return fmt.Sprintf("frames signed with another key, as from %s, are ignored: give every node a key in common", node)
+	case NoticeUnanswered:
+		return fmt.Sprintf("%s has a right key but answers no challenge, and is ignored: it cannot hear this node, or its frames are a recording", node)
 	default:
-		return fmt.Sprintf("the limit on %[1]s is reached and further ones are refused: raise limits.%[1]s", key.limit)
+		return fmt.Sprintf("the limit on %[1]s is reached, and the excess is refused: raise limits.%[1]s", key.limit)
 	}
 }
 

@@ -34,6 +34,7 @@ type radio struct {
 func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 	n.now = now
 	n.started = min(n.started, now)
+	n.guard.Start(n.started)
 	description.MTU = min(max(description.MTU, MinMTU), wire.MaxFrame)
 	r := n.radio(index)
 	if r == nil {
@@ -84,7 +85,7 @@ func (n *Node) load() linkmon.Load {
 }
 
 func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
-	size += new(wire.Data).Size()
+	size += new(wire.Data).Size() + n.guard.Overhead()
 	if neighbor == 0 {
 		var total time.Duration
 		for _, r := range n.radios {
@@ -111,12 +112,10 @@ func (n *Node) toward(neighbor wire.NodeID) (*radio, wire.MAC) {
 	return nil, wire.MAC{}
 }
 
-func (n *Node) countIn(volume *status.Volume, radio int, frame []byte) {
+func (r *radio) countIn(volume *status.Volume, frame []byte) {
 	volume.Frames++
 	volume.Bytes += uint64(len(frame))
-	if r := n.radio(radio); r != nil {
-		r.channel.Heard(len(frame))
-	}
+	r.channel.Heard(len(frame))
 }
 
 func (r *radio) countOut(volume *status.Volume, frame []byte) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -18,18 +19,52 @@ const ownCopiesEnd = 30 * time.Second
 
 // Receive handles the payload of an Ethernet frame.
 func (n *Node) Receive(now time.Duration, radio int, from wire.MAC, frame []byte) {
+	n.scratch.arrival = auth.Arrival{Radio: radio, From: from, Frame: frame}
+	n.arrive(now, &n.scratch.arrival)
+}
+
+// ReceiveControl handles a UDP payload sent to the control group.
+func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, packet []byte) {
+	var header wire.Control
+	if _, err := header.Parse(packet); err != nil {
+		n.now = now
+		n.refuse(err)
+		return
+	}
+	n.scratch.arrival = auth.Arrival{Radio: radio, From: header.MAC, Address: from, Frame: packet}
+	n.arrive(now, &n.scratch.arrival)
+}
+
+func (n *Node) arrive(now time.Duration, in *auth.Arrival) {
 	n.now = now
-	switch kind, err := wire.Classify(frame); {
+	r := n.radio(in.Radio)
+	kind, err := wire.Classify(in.Frame)
+	switch {
+	case r == nil:
+		n.drop(status.DropNoRadio)
+		return
 	case err != nil:
 		n.refuse(err)
+		return
 	case kind == wire.KindData:
-		n.receiveData(radio, from, frame)
-	case kind == wire.KindControl:
-		n.ReceiveControl(now, radio, netip.Addr{}, frame)
+		r.countIn(&n.stats.DataIn, in.Frame)
+	default:
+		r.countIn(&n.stats.ControlIn, in.Frame)
+	}
+	in.Own = r.MAC
+	n.judged(in, n.guard.Check(now, in))
+	n.routeReleased()
+}
+
+func (n *Node) receiveGenuine(in *auth.Arrival) {
+	switch kind, _ := wire.Classify(in.Frame); kind {
+	case wire.KindData:
+		n.receiveData(in.Radio, in.From, in.Frame)
+	case wire.KindControl:
+		n.receiveControl(in.Radio, in.Address, in.Frame)
 	default:
 		n.drop(status.DropUnknownMessage)
 	}
-	n.routeReleased()
 }
 
 // refuse counts input that a parser or the protocol turned down.
@@ -76,7 +111,6 @@ func (n *Node) obeys(link *linkmon.Link) bool {
 }
 
 func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
-	n.countIn(&n.stats.DataIn, radio, frame)
 	header := &n.scratch.in
 	payload, err := header.Parse(frame)
 	if err != nil {

@@ -145,6 +145,7 @@ func (n *Node) dispatch(flow *forward.Flow, header *wire.Data, payload []byte, f
 	} else {
 		entry := n.keep(flow, header, payload, from)
 		if entry == nil {
+			n.notice(noticeKey{kind: NoticeLimit, limit: "queue_bytes"})
 			return false
 		}
 		n.schedule(entry, decision)
@@ -208,13 +209,12 @@ func (n *Node) transmit(header *wire.Data, payload []byte) {
 }
 
 func (n *Node) transmitOn(r *radio, to wire.MAC, header *wire.Data, payload []byte) {
-	forward.Split(header, payload, r.MTU, func(piece []byte) {
+	forward.Split(header, payload, r.MTU-n.guard.Overhead(), func(piece []byte) {
 		if header.LinkSequence = 0; !header.Flags.Has(wire.FlagUnicast) {
 			r.dataSequence++
 			header.LinkSequence = r.dataSequence
 		}
 		n.scratch.frame = header.Append(n.scratch.frame[:0], piece)
-		r.countOut(&n.stats.DataOut, n.scratch.frame)
-		n.host.SendFrame(r.index, to, wire.ClassOf(payload), n.scratch.frame)
+		n.sendFrame(r, to, wire.ClassOf(payload), &n.stats.DataOut)
 	})
 }

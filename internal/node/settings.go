@@ -26,13 +26,15 @@ type Limits struct {
 	QueueBytes int `toml:"queue_bytes" range:"131072,1073741824"`
 	// Fragments bounds the split packets being joined at once.
 	Fragments int `toml:"fragments" range:"1,4096"`
+	// ControlRate bounds the control packets a second from each neighbour, and to all of them.
+	ControlRate int `toml:"control_rate" range:"10,1000000"`
 }
 
 // DefaultSettings has limits well above real use.
 func DefaultSettings() Settings {
 	return Settings{
 		Link:   linkmon.DefaultConfig(),
-		Limits: Limits{Hops: 64, Neighbors: 512, Groups: 2048, Flows: 16384, QueueBytes: 4 << 20, Fragments: 64},
+		Limits: Limits{Hops: 64, Neighbors: 512, Groups: 2048, Flows: 16384, QueueBytes: 4 << 20, Fragments: 64, ControlRate: 2000},
 	}
 }
 

@@ -23,6 +23,7 @@ type Status struct {
 	State      State       `json:"state"`
 	Node       wire.NodeID `json:"node"` // 0.0.0.0 until a radio has an address
 	Protocol   string      `json:"protocol"`
+	Keys       int         `json:"keys"` // how many sign its frames; 0 on an open mesh
 	Device     string      `json:"device"`
 	UptimeS    float64     `json:"uptime_s"`
 	Interfaces []Interface `json:"interfaces"`

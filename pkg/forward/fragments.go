@@ -53,14 +53,14 @@ type partial struct {
 // Joiner puts split packets together again.
 type Joiner struct {
 	limit    int
-	lost     func()
+	lost     func(forRoom bool)
 	partials []*partial // oldest first
 	spare    *partial
 }
 
 // NewJoiner returns a Joiner that works on at most limit packets at once, and
-// calls lost for each that it gives up.
-func NewJoiner(limit int, lost func()) *Joiner { return &Joiner{limit: limit, lost: lost} }
+// calls lost for each that it gives up. The oldest makes room for a new one.
+func NewJoiner(limit int, lost func(forRoom bool)) *Joiner { return &Joiner{limit: limit, lost: lost} }
 
 // Add takes a piece, and returns the packet once it is whole. That is valid
 // until the next call.
@@ -99,7 +99,8 @@ func (p *partial) overlaps(s span) bool {
 
 func (j *Joiner) start(now time.Duration, key partialKey) int {
 	if len(j.partials) >= j.limit {
-		j.giveUp(0)
+		j.remove(0)
+		j.lost(true)
 	}
 	p := j.spare
 	if j.spare = nil; p == nil {
@@ -118,7 +119,7 @@ func (j *Joiner) remove(at int) {
 
 func (j *Joiner) giveUp(at int) {
 	j.remove(at)
-	j.lost()
+	j.lost(false)
 }
 
 // Expire gives up the packets whose missing pieces will not come.

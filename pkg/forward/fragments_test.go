@@ -36,7 +36,7 @@ func TestPiecesJoinInAnyOrderAndWithCopies(t *testing.T) {
 		mtu := rapid.IntRange(576, 2304).Draw(t, "mtu")
 		packet := randomBytes(rapid.OneOf(rapid.IntRange(mtu-27, wire.MaxFrame), rapid.Just(wire.MaxFrame)).Draw(t, "size"))
 		frames := rapid.Permutation(split(1, packet, mtu)).Draw(t, "order")
-		j := NewJoiner(1, func() { t.Fatal("gave up") })
+		j := NewJoiner(1, func(bool) { t.Fatal("gave up") })
 		for _, frame := range frames[1:] {
 			if len(frame) > mtu || add(j, frame) != nil || add(j, frame) != nil {
 				t.Fatalf("a frame of %d bytes was too long, or joined too soon", len(frame))
@@ -55,7 +55,7 @@ func TestPacketThatFitsIsNotSplit(t *testing.T) {
 }
 
 func TestPacketCutElsewhereStartsAgain(t *testing.T) {
-	packet, j := randomBytes(2000), NewJoiner(4, func() {})
+	packet, j := randomBytes(2000), NewJoiner(4, func(bool) {})
 	add(j, split(1, packet, 1000)[0])
 	again := split(1, packet, 1500)
 	if add(j, again[0]) != nil || !bytes.Equal(add(j, again[1]), packet) {
@@ -65,7 +65,7 @@ func TestPacketCutElsewhereStartsAgain(t *testing.T) {
 
 func TestUnfinishedPacketsAreBoundedAndCounted(t *testing.T) {
 	lost := 0
-	j := NewJoiner(2, func() { lost++ })
+	j := NewJoiner(2, func(bool) { lost++ })
 	for sequence := range uint32(5) {
 		add(j, split(sequence, randomBytes(2000), 1500)[0])
 	}

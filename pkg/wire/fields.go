@@ -60,6 +60,9 @@ func (r *Reader) Uint32() uint32 {
 	return 0
 }
 
+// Uint64 reads eight bytes.
+func (r *Reader) Uint64() uint64 { return uint64(r.Uint32())<<32 | uint64(r.Uint32()) }
+
 // Node reads what AppendNode wrote.
 func (r *Reader) Node() NodeID { return NodeID(r.Uint32()) }
 

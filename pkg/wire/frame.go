@@ -20,8 +20,9 @@ type Kind uint8
 
 // The kinds of frame.
 const (
-	KindData    Kind = 1
-	KindControl Kind = 2
+	KindData      Kind = 1
+	KindControl   Kind = 2
+	KindChallenge Kind = 4
 )
 
 // ProtocolID is a routing protocol's number on the air.
@@ -39,6 +40,8 @@ const (
 	FlagFlood
 	// FlagAckWanted says that the sender waits to hear from its next hops.
 	FlagAckWanted
+	// FlagSigned says that a trailer with tags follows the frame.
+	FlagSigned
 )
 
 // Has reports whether flag is set.
@@ -54,7 +57,7 @@ type Header struct {
 	LinkSequence uint16
 }
 
-const commonSize = 12
+const commonSize, flagsOffset = 12, 10
 
 // Classify returns a frame's kind, which may be one that this release does not know.
 func Classify(frame []byte) (Kind, error) {
@@ -66,6 +69,9 @@ func Classify(frame []byte) (Kind, error) {
 	}
 	return Kind(frame[0] & 0x0f), nil
 }
+
+// SenderOf is the node that a frame claims to be from, once Classify has accepted it.
+func SenderOf(frame []byte) NodeID { return NodeID(binary.BigEndian.Uint32(frame[4:])) }
 
 func (h *Header) append(b []byte, kind Kind, headerSize, bodySize int) []byte {
 	b = append(b, Version<<4|byte(kind), byte(h.Protocol))
@@ -85,9 +91,9 @@ func (h *Header) parse(frame []byte, want Kind) (fields Reader, body []byte, err
 	length, headerSize := int(binary.BigEndian.Uint16(frame[2:])), int(frame[11])
 	*h = Header{
 		Protocol:     ProtocolID(frame[1]),
-		Sender:       NodeID(binary.BigEndian.Uint32(frame[4:])),
+		Sender:       SenderOf(frame),
 		LinkSequence: binary.BigEndian.Uint16(frame[8:]),
-		Flags:        Flags(frame[10]),
+		Flags:        Flags(frame[flagsOffset]),
 	}
 	if kind != want || h.Sender == 0 || headerSize < commonSize || headerSize > length || length > len(frame) {
 		return Reader{}, nil, ErrMalformed

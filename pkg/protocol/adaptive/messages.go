@@ -171,6 +171,6 @@ func (q *request) append(b []byte) []byte {
 
 func parseRequest(body []byte) (request, error) {
 	r := wire.NewReader(body)
-	q := request{r.Group(), r.Node(), flowID{r.Node(), r.Uint32()}, r.Uint32(), uint64(r.Uint32())<<32 | uint64(r.Uint32())}
+	q := request{r.Group(), r.Node(), flowID{r.Node(), r.Uint32()}, r.Uint32(), r.Uint64()}
 	return q, r.Err()
 }
