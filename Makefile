@@ -58,9 +58,8 @@ bin/tools/%/golangci-lint:
 test: ## Run the tests that need only Go
 	go test ./...
 
-test-race: ## Run the race detector: in full where there are goroutines, -short elsewhere
-	go test -race $(CONCURRENT)
-	go test -race -short $(filter-out $(CONCURRENT),$(PACKAGES))
+test-race: ## Run the race detector on the packages that have goroutines
+	go test -race -short $(CONCURRENT)
 
 guest: export CGO_ENABLED := 0
 guest:

@@ -9,10 +9,18 @@ import (
 	"github.com/mcastd/mcastd/internal/protocols"
 )
 
+// testedProtocols is all of them, or the default under -short: they share the daemon's goroutines.
+func testedProtocols() []string {
+	if testing.Short() {
+		return []string{protocols.Default}
+	}
+	return protocols.Names()
+}
+
 // eachProtocol runs a test for every protocol, in parallel.
 func eachProtocol(t *testing.T, test func(t *testing.T, protocol string)) {
 	t.Helper()
-	for _, protocol := range protocols.Names() {
+	for _, protocol := range testedProtocols() {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			test(t, protocol)

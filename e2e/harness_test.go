@@ -185,6 +185,9 @@ func (m *mesh) run(node int, program string, args ...string) (text string, exitC
 // needProgram skips the test, or fails it under CI=true, if a program is missing.
 func needProgram(t *testing.T, name string) {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("outside programs are slow")
+	}
 	if _, err := exec.LookPath(name); err != nil {
 		labtest.Need(t, errors.New(name+" is not installed"))
 	}

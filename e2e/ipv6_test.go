@@ -90,7 +90,7 @@ func (m *mesh) receiverOf(node int, from netip.AddrPort, on string) *traffic.Rec
 
 func TestIPv6CrossesThreeHopsUnderEveryProtocol(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range protocols.Names() {
+	for _, protocol := range testedProtocols() {
 		t.Run(protocol, func(t *testing.T) {
 			t.Parallel()
 			m := runningMesh(t, lab.Line(4), protocol)

@@ -16,7 +16,7 @@ func TestFlagsOverrideTheFileAndLeaveTheRest(t *testing.T) {
 	if err := os.WriteFile(o.file, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	cfg, err := o.configuration(func(flag string) bool { return flag != "socket" && flag != "log-level" })
+	cfg, err := o.configuration(func(flag string) bool { return slices.Contains([]string{"config", "interface", "protocol"}, flag) })
 	if err != nil || !slices.Equal(cfg.Interfaces, o.interfaces) || cfg.Protocol != "smra" || cfg.Socket != "/run/other.sock" {
 		t.Errorf("got interfaces %v, protocol %s, socket %s, %v", cfg.Interfaces, cfg.Protocol, cfg.Socket, err)
 	}
