@@ -12,7 +12,6 @@ import (
 
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/internal/tap"
 )
@@ -90,15 +89,13 @@ func (m *mesh) receiverOf(node int, from netip.AddrPort, on string) *traffic.Rec
 
 func TestIPv6CrossesThreeHopsUnderEveryProtocol(t *testing.T) {
 	t.Parallel()
-	for _, protocol := range testedProtocols() {
-		t.Run(protocol, func(t *testing.T) {
-			t.Parallel()
-			m := runningMesh(t, lab.Line(4), protocol)
-			sender, receiver := m.senderTo(1, group6), m.receiverOf(4, group6, "")
-			m.awaitDelivery(sender, receiver)
-			m.expectOneCopy(sender, 10, 3000, receiver)
-		})
-	}
+	eachProtocol(t, func(t *testing.T, protocol string) {
+		t.Helper()
+		m := runningMesh(t, lab.Line(4), protocol)
+		sender, receiver := m.senderTo(1, group6), m.receiverOf(4, group6, "")
+		m.awaitDelivery(sender, receiver)
+		m.expectOneCopy(sender, 10, 3000, receiver)
+	})
 }
 
 func TestMcastctlOverIPv6(t *testing.T) {
