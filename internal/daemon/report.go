@@ -2,6 +2,8 @@ package daemon
 
 import (
 	"context"
+	"runtime"
+	"runtime/metrics"
 	"slices"
 	"time"
 
@@ -50,7 +52,7 @@ func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
 		return status.Stats{}, err
 	}
 	overruns := device.TakeOverruns()
-	return ask(ctx, d.gate, func(r *router, _ time.Duration) status.Stats {
+	stats, err := ask(ctx, d.gate, func(r *router, _ time.Duration) status.Stats {
 		r.stats.Drops[status.DropReceiveOverrun] += overruns
 		for _, p := range r.ports {
 			if p != nil {
@@ -62,4 +64,13 @@ func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
 		}
 		return r.stats
 	})
+	stats.Runtime = readRuntime()
+	return stats, err
+}
+
+// readRuntime avoids runtime.ReadMemStats, which would pause the packets.
+func readRuntime() status.Runtime {
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(heap)
+	return status.Runtime{Goroutines: runtime.NumGoroutine(), HeapBytes: heap[0].Value.Uint64()}
 }

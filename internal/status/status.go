@@ -120,4 +120,11 @@ type Stats struct {
 	ControlOut Volume  `json:"control_out"`
 	ControlIn  Volume  `json:"control_in"`
 	Drops      Drops   `json:"drops"`
+	Runtime    Runtime `json:"runtime,omitzero"` // only a daemon has one
+}
+
+// Runtime is what the daemon's process holds at the moment.
+type Runtime struct {
+	Goroutines int    `json:"goroutines"`
+	HeapBytes  uint64 `json:"heap_bytes"` // of objects, with garbage not yet collected
 }
