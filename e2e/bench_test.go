@@ -17,27 +17,36 @@ import (
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 )
 
-func TestBenchGivesEveryFigureOfItsCases(t *testing.T) {
-	t.Parallel()
-	cmd, out := newTerminal(t).mcastlab("bench", "lossy", "repair", "join", "idle", "speed",
-		"--protocol", "flood", "--runs", "1", "--settle", "100ms", "--duration", "100ms", "--json")
+// A benchCase is one of the cases that mcastlab bench --json prints.
+type benchCase struct {
+	Name    string
+	Routers []struct{ Figures map[string]*float64 }
+}
+
+// briefBench runs each case once on the built-in daemon, as briefly as it can.
+func briefBench(t *testing.T, args ...string) []benchCase {
+	t.Helper()
+	cmd, out := newTerminal(t).mcastlab(append([]string{"bench", "--runs", "1", "--settle", "100ms", "--duration", "100ms", "--json"}, args...)...)
+	t.Cleanup(func() { t.Log(out) })
 	scratch, err := os.MkdirTemp("", "")
 	must(t, err)
 	cmd.Env = append(os.Environ(), "PATH=", "TMPDIR="+scratch)
-	if err := cmd.Run(); err != nil {
-		t.Errorf("%v\n%s", err, out)
-	}
+	must(t, cmd.Run())
 	must(t, os.Remove(scratch)) // fails unless the labs have gone
 	var report struct {
 		BuiltIn bool `json:"built_in_mcastd"`
-		Cases   []struct {
-			Name    string
-			Routers []struct {
-				Runs []struct{ Figures map[string]*float64 }
-			}
-		}
+		Cases   []benchCase
 	}
 	must(t, json.Unmarshal([]byte(out.String()), &report))
+	if !report.BuiltIn {
+		t.Fatal("want the built-in daemon")
+	}
+	return report.Cases
+}
+
+func TestBenchGivesEveryFigureOfItsCases(t *testing.T) {
+	t.Parallel()
+	cases := briefBench(t, "lossy", "repair", "join", "idle", "speed", "--protocol", "flood")
 	want := map[string]string{
 		"lossy":  "delivery_ratio duplicates frames_per_packet data_frames_per_packet control_frames_per_packet",
 		"repair": "stream_lost_s longest_gap_s delivery_ratio duplicates",
@@ -45,13 +54,28 @@ func TestBenchGivesEveryFigureOfItsCases(t *testing.T) {
 		"idle":   "core_share",
 		"speed":  "median_delay_s relay_cpu_s_per_packet delivery_ratio top_packets_per_s peak_memory_bytes",
 	}
-	if !report.BuiltIn || len(report.Cases) != len(want) {
-		t.Fatalf("want %d cases on the built-in daemon:\n%s", len(want), out)
+	if len(cases) != len(want) {
+		t.Fatalf("want %d cases", len(want))
 	}
-	for _, c := range report.Cases {
+	for _, c := range cases {
 		for key := range strings.FieldsSeq(want[c.Name]) {
-			if value, ok := c.Routers[0].Runs[0].Figures[key]; !ok || value != nil && *value < 0 {
-				t.Errorf("%s has no sound %s:\n%s", c.Name, key, out)
+			if value, ok := c.Routers[0].Figures[key]; !ok || value != nil && *value < 0 {
+				t.Errorf("%s has no sound %s", c.Name, key)
+			}
+		}
+	}
+}
+
+func TestBenchSoaksAndInvents(t *testing.T) {
+	t.Parallel()
+	cases := briefBench(t, "soak", "invented", "--duration", "120ms")
+	for i, keys := range []string{
+		"early_resident_bytes mid_heap_bytes late_goroutines late_descriptors",
+		"invented taken_in_ratio refused limits_named peak_memory_bytes",
+	} {
+		for key := range strings.FieldsSeq(keys) {
+			if value := cases[i].Routers[0].Figures[key]; value == nil || *value <= 0 {
+				t.Errorf("%s has no %s above zero", cases[i].Name, key)
 			}
 		}
 	}
@@ -65,6 +89,9 @@ func TestBenchRefusesBadInput(t *testing.T) {
 	for want, args := range map[string][]string{
 		`unknown case "losy": choose one of lossy`:   {"losy"},
 		`unknown protocol "pumma"`:                   {"--protocol", "puma,pumma"},
+		"invented needs an open mesh":                {"invented", "--keys"},
+		"soak measures only mcastd":                  {"soak", "--nrlsmf", broken},
+		"--keys needs --protocol":                    {"--keys", "--protocol", ""},
 		"--runs takes 1 or more":                     {"--runs", "0"},
 		"take 100ms or more":                         {"--duration", "0s"},
 		"there is no router to measure":              {"--protocol", ""},

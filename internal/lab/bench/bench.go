@@ -26,6 +26,18 @@ type Plan struct {
 // Trials is the number of meshes on which the plan measures.
 func (p Plan) Trials() int { return len(p.Cases) * p.Runs * len(p.Routers) }
 
+// Validate refuses a case with a router that it cannot measure.
+func (p Plan) Validate() error {
+	for _, c := range p.Cases {
+		for _, router := range p.Routers {
+			if err := c.admit(router); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // Check starts each router once, so that one that cannot start costs no waiting.
 func (p Plan) Check(ctx context.Context) error {
 	nothing := Case{layout: always(layout{Topology: lab.Line(1)}), measure: func(context.Context, *trial) error { return nil }}
@@ -53,7 +65,7 @@ func (p Plan) Run(ctx context.Context, begin func(trial string)) Report {
 func (p Plan) runCase(ctx context.Context, c Case, begin func(string)) []RouterResult {
 	results := make([]RouterResult, len(p.Routers))
 	for i, router := range p.Routers {
-		results[i] = RouterResult{Name: router.Name, Runs: []Run{}}
+		results[i] = RouterResult{Name: router.Name, Runs: []Run{}, open: router.open}
 	}
 	for seed := 1; seed <= p.Runs && ctx.Err() == nil; seed++ {
 		for i, router := range p.Routers {

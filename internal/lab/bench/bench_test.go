@@ -65,3 +65,21 @@ func TestReportSummarizesTheRunsThatDidNotFail(t *testing.T) {
 		t.Errorf("got %s and %v, want %s in it", text, err, want)
 	}
 }
+
+func TestKeysAreComparedWithTheSameProtocolWithout(t *testing.T) {
+	var results []RouterResult
+	for i, router := range []Router{Mcastd("puma"), Mcastd("flood"), McastdWithKeys("puma")} {
+		results = append(results, RouterResult{Name: router.Name, open: router.open, Runs: []Run{{Figures: Figures{topRate.key: Value(5 - i)}}}})
+	}
+	report := newReport("")
+	report.add(Case{Name: "speed", figures: []figure{topRate}, statistic: median}, results)
+	if text, want := report.String(), "With keys, puma has 0.60 of its top rate.\n"; !strings.HasSuffix(text, want) || strings.Count(text, "With keys") != 1 {
+		t.Errorf("got %q, want it to end with %q", text, want)
+	}
+}
+
+func TestALimitThatIsLoggedTwiceIsCounted(t *testing.T) {
+	if named, again := countLimits("raise limits.groups\nstarted\nraise limits.flows\nraise limits.groups\n"); named != 2 || again != 1 {
+		t.Errorf("got %d named and %d again, want 2 and 1", named, again)
+	}
+}

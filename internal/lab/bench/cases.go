@@ -15,6 +15,9 @@ import (
 // Case is a mesh, and something to measure on it.
 type Case struct {
 	Name, About string
+	OnRequest   bool // it runs only when named
+	mcastdOnly  bool // it uses the control socket
+	openOnly    bool // it sends frames, and has no key
 	layout      func(*rand.Rand) layout
 	// The layout's senders stream for settle, so that routes form. Then measure has duration.
 	settle, duration time.Duration
@@ -65,6 +68,21 @@ func Cases() []Case {
 			Name: "speed", About: "1,200-byte datagrams over two hops", layout: always(across(2, 0)),
 			settle: 12 * s, duration: 4 * s, measure: measureSpeed, figures: speedFigures, statistic: median,
 		},
+		{
+			Name: "soak", About: "20 minutes of churn around one daemon", layout: always(layout{lab.Grid(3, 3), []int{1}, []int{9}}),
+			settle: 5 * s, duration: 20 * time.Minute, measure: measureSoak, figures: soakFigures(), statistic: median,
+			OnRequest: true, mcastdOnly: true,
+		},
+		{
+			Name: "crowd", About: "100 scattered nodes, 4 senders and 20 receivers", layout: scattered(100, 4, 20),
+			settle: 20 * s, duration: 30 * s, measure: measureCost, figures: costFigures, statistic: mean,
+			OnRequest: true,
+		},
+		{
+			Name: "invented", About: "a million invented origins and groups, sent to a stream's relay", layout: always(inventedLayout),
+			settle: 12 * s, duration: 40 * s, measure: measureInvented, figures: inventedFigures, statistic: median,
+			OnRequest: true, mcastdOnly: true, openOnly: true,
+		},
 	}
 }
 
@@ -82,6 +100,17 @@ func Lookup(name string) (Case, error) {
 		return Cases()[i], nil
 	}
 	return Case{}, fmt.Errorf("unknown case %q: choose one of %s", name, strings.Join(CaseNames(), ", "))
+}
+
+// admit says why the case cannot measure a router, if it cannot.
+func (c Case) admit(router Router) error {
+	switch {
+	case c.mcastdOnly && router.peer:
+		return fmt.Errorf("the case %s measures only mcastd: leave out --nrlsmf", c.Name)
+	case c.openOnly && router.open != "":
+		return fmt.Errorf("the case %s needs an open mesh: leave out --keys", c.Name)
+	}
+	return nil
 }
 
 // measureCost counts frames until the last packet has had time to arrive.

@@ -43,16 +43,24 @@ func cpuTime(pid int) (total time.Duration, err error) {
 }
 
 // peakResident is the most memory that a process has had, in bytes.
-func peakResident(pid int) (int64, error) {
+func peakResident(pid int) (int64, error) { return memory(pid, "VmHWM") }
+
+// memory is a field of a process's status, in bytes.
+func memory(pid int, field string) (int64, error) {
 	path := fmt.Sprintf("/proc/%d/status", pid)
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return 0, err
 	}
-	_, rest, _ := strings.Cut(string(text), "VmHWM:")
+	_, rest, _ := strings.Cut(string(text), field+":")
 	var kibibytes int64
 	if _, err := fmt.Sscan(rest, &kibibytes); err != nil {
-		return 0, fmt.Errorf("read VmHWM in %s: %w", path, err)
+		return 0, fmt.Errorf("read %s in %s: %w", field, path, err)
 	}
 	return kibibytes << 10, nil
+}
+
+func countDescriptors(pid int) (int, error) {
+	open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
+	return len(open), err
 }

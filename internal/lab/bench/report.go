@@ -34,7 +34,11 @@ type RouterResult struct {
 	Name    string  `json:"name"`
 	Figures Figures `json:"figures"`
 	Ratios  Figures `json:"ratios,omitempty"`
-	Runs    []Run   `json:"runs"`
+	// KeyRatios compare a router that has keys with the same one without.
+	KeyRatios Figures `json:"key_ratios,omitempty"`
+	Runs      []Run   `json:"runs"`
+
+	open string
 }
 
 // Run is the figures of one trial, or why it has none.
@@ -52,10 +56,13 @@ func (r *Report) add(c Case, routers []RouterResult) {
 	for i := range routers {
 		routers[i].summarize(c)
 	}
-	if base := slices.IndexFunc(routers, func(r RouterResult) bool { return r.Name == baseline }); base >= 0 {
-		for i := range routers {
-			if i != base {
-				routers[i].compare(c, routers[base].Figures)
+	for i, router := range routers {
+		for _, base := range routers {
+			if base.Name == baseline && router.Name != baseline {
+				routers[i].Ratios = router.ratiosTo(c, base.Figures)
+			}
+			if base.Name == router.open {
+				routers[i].KeyRatios = router.ratiosTo(c, base.Figures)
 			}
 		}
 	}
@@ -77,16 +84,17 @@ func (r *RouterResult) summarize(c Case) {
 	}
 }
 
-func (r *RouterResult) compare(c Case, base Figures) {
-	r.Ratios = Figures{}
+func (r *RouterResult) ratiosTo(c Case, base Figures) Figures {
+	ratios := Figures{}
 	for _, f := range c.figures {
 		if !f.compared {
 			continue
 		}
-		if r.Ratios[f.key] = r.Figures[f.key] / base[f.key]; !base[f.key].finite() {
-			r.Ratios[f.key] = Value(math.NaN())
+		if ratios[f.key] = r.Figures[f.key] / base[f.key]; !base[f.key].finite() {
+			ratios[f.key] = Value(math.NaN())
 		}
 	}
+	return ratios
 }
 
 // Err says which trials failed.
@@ -115,6 +123,11 @@ func (r Report) String() string {
 		fmt.Fprintf(&text, "\n%s: %s (%s of the runs)\n%s", c.Name, c.about, c.Statistic, c.table())
 		if slices.ContainsFunc(c.Routers, func(r RouterResult) bool { return len(r.Ratios) > 0 }) {
 			fmt.Fprintf(&text, "In brackets: the ratio to %s.\n", baseline)
+		}
+		for _, router := range c.Routers {
+			if ratio, ok := router.KeyRatios[topRate.key]; ok && ratio.finite() {
+				fmt.Fprintf(&text, "With keys, %s has %.2f of its top rate.\n", router.open, ratio)
+			}
 		}
 	}
 	return text.String()

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
 )
 
@@ -21,11 +22,25 @@ type Router struct {
 	Name  string
 	ttl   int // what applications must give their packets
 	start func(context.Context, *lab.Node) error
+	peer  bool   // it is not mcastd
+	open  string // if it has keys, the name of the same router without
 }
 
 // Mcastd is the daemon with some flags.
 func Mcastd(name string, flags ...string) Router {
 	return Router{Name: name, ttl: 1, start: func(ctx context.Context, node *lab.Node) error { return node.StartDaemon(ctx, flags...) }}
+}
+
+// McastdWithKeys is Mcastd with a new key, which lies in a file of each lab.
+func McastdWithKeys(name string, flags ...string) Router {
+	key := auth.NewKeyLine()
+	return Router{Name: name + "-keys", ttl: 1, open: name, start: func(ctx context.Context, node *lab.Node) error {
+		path := node.Socket() + ".keys"
+		if err := os.WriteFile(path, []byte(key), 0o600); err != nil {
+			return err
+		}
+		return node.StartDaemon(ctx, slices.Concat(flags, []string{"--key-file", path})...)
+	}}
 }
 
 // FindMcastd returns the daemon beside this program or on the PATH, or "" if there is none.
@@ -72,7 +87,7 @@ func Nrlsmf(path, mode string) (Router, error) {
 	default:
 		return Router{}, fmt.Errorf("unknown mode of nrlsmf %q: choose one of %s", mode, strings.Join(NrlsmfModes(), ", "))
 	}
-	return Router{Name: "nrlsmf-" + mode, ttl: peerTTL, start: func(ctx context.Context, node *lab.Node) error {
+	return Router{Name: "nrlsmf-" + mode, ttl: peerTTL, peer: true, start: func(ctx context.Context, node *lab.Node) error {
 		// The instance's name is the path of its socket, which thus goes when the lab does.
 		return startPeer(ctx, node, node.Command(path, slices.Concat([]string{"instance", node.Socket()}, args)...))
 	}}, nil

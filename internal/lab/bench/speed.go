@@ -95,7 +95,7 @@ func offer(ctx context.Context, t *trial, sink *traffic.Sink, rate int, duration
 		return outcome{}, err
 	}
 	start := time.Now()
-	sent, err := traffic.Load{Group: loadGroup, TTL: t.ttl, Size: loadSize, Rate: rate, Duration: duration}.Offer(ctx, t.Node(loadSource))
+	sent, err := traffic.Load{Group: loadGroup, TTL: t.router.ttl, Size: loadSize, Rate: rate, Duration: duration}.Offer(ctx, t.Node(loadSource))
 	if err != nil {
 		return outcome{}, err
 	}

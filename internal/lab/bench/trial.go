@@ -23,7 +23,8 @@ var group = netip.MustParseAddrPort("239.1.2.3:5000")
 // A trial is one run of one case with one router, on a mesh of its own.
 type trial struct {
 	*lab.Lab
-	ttl       int
+	router    Router
+	random    *rand.Rand
 	duration  time.Duration
 	senders   []*traffic.Sender
 	receivers []*traffic.Receiver
@@ -39,7 +40,7 @@ func (p Plan) try(ctx context.Context, c Case, router Router, seed int) (_ Figur
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{Lab: mesh, ttl: router.ttl, duration: cmp.Or(p.Duration, c.duration), figures: Figures{}}
+	t := &trial{Lab: mesh, router: router, random: random, duration: cmp.Or(p.Duration, c.duration), figures: Figures{}}
 	defer func() { err = errors.Join(err, t.close()) }()
 	if err := mesh.OnEveryNode(ctx, router.start); err != nil {
 		return nil, err
@@ -75,7 +76,7 @@ func (t *trial) open(l layout) error {
 			return err
 		}
 		t.senders, t.sockets = append(t.senders, sender), append(t.sockets, sender)
-		if err := ipv4.NewPacketConn(sender.Conn).SetMulticastTTL(t.ttl); err != nil {
+		if err := ipv4.NewPacketConn(sender.Conn).SetMulticastTTL(t.router.ttl); err != nil {
 			return err
 		}
 	}
@@ -91,10 +92,14 @@ func (t *trial) join(node int) (*traffic.Receiver, error) {
 }
 
 func (t *trial) close() error {
-	for _, socket := range t.sockets {
+	closeAll(t.sockets)
+	return t.Close()
+}
+
+func closeAll(sockets []io.Closer) {
+	for _, socket := range sockets {
 		_ = socket.Close()
 	}
-	return t.Close()
 }
 
 func (t *trial) record(f figure, value float64) { t.figures[f.key] = Value(value) }

@@ -23,23 +23,28 @@ type benchSettings struct {
 	bench.Plan
 	protocols, modes []string
 	nrlsmf           string
-	json             bool
+	keys, json       bool
 }
 
 func benchCommand() *cobra.Command {
 	var s benchSettings
-	cases := new(cli.Table)
+	usual, onRequest := new(cli.Table), new(cli.Table)
 	for _, c := range bench.Cases() {
-		cases.Row("  "+c.Name, c.About)
+		if c.OnRequest {
+			onRequest.Row("  "+c.Name, c.About)
+		} else {
+			usual.Row("  "+c.Name, c.About)
+		}
 	}
 	cmd := &cobra.Command{
 		Use:   "bench [CASE...]",
 		Short: "Measure real daemons, and nrlsmf beside them",
 		Long: "Measure real daemons, and nrlsmf beside them.\n\n" +
-			"With no case named, it runs them all. One run of a case takes a router 15 to 50 seconds.\n\n" +
-			strings.TrimRight(cases.String(), "\n"),
+			"With no case named, it runs these. One run of a case takes a router 15 to 50 seconds.\n\n" +
+			usual.String() + "\nThese take longer, and run only when named:\n\n" + strings.TrimRight(onRequest.String(), "\n"),
 		Example: `  mcastlab bench lossy repair --protocol adaptive,cpuma
   mcastlab bench dense --runs 10 --json
+  mcastlab bench speed --keys
   mcastlab bench speed --nrlsmf ./nrlsmf --nrlsmf-mode flood`,
 		ValidArgs: bench.CaseNames(),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -58,6 +63,7 @@ func benchCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringSliceVar(&s.protocols, "protocol", []string{protocols.Default}, "the protocols to measure, as `NAME,...`")
+	flags.BoolVar(&s.keys, "keys", false, "also measure each protocol with a shared key")
 	flags.StringVar(&s.Mcastd, "mcastd", "", "the daemon's `PATH` (default: beside mcastlab, on the PATH, or built in)")
 	flags.StringVar(&s.nrlsmf, "nrlsmf", "", "also measure the nrlsmf at `PATH`")
 	flags.StringSliceVar(&s.modes, "nrlsmf-mode", bench.NrlsmfModes(), "the modes of nrlsmf to measure, as `MODE,...`")
@@ -81,9 +87,11 @@ func (s *benchSettings) choose(cmd *cobra.Command, names []string) error {
 		return fmt.Errorf("--settle and --duration take %s or more", bench.ShortestTime)
 	case given("nrlsmf-mode") && !given("nrlsmf"):
 		return errors.New("--nrlsmf-mode needs --nrlsmf PATH")
+	case s.keys && len(s.protocols) == 0:
+		return errors.New("--keys needs --protocol NAME")
 	}
 	if len(names) == 0 {
-		names = bench.CaseNames()
+		s.Cases = slices.DeleteFunc(bench.Cases(), func(c bench.Case) bool { return c.OnRequest })
 	}
 	for _, name := range names {
 		c, err := bench.Lookup(name)
@@ -105,7 +113,7 @@ func (s *benchSettings) choose(cmd *cobra.Command, names []string) error {
 	if len(s.Routers) == 0 {
 		return errors.New("there is no router to measure: give --protocol NAME or --nrlsmf PATH")
 	}
-	return nil
+	return s.Validate()
 }
 
 func (s *benchSettings) chooseProtocols(binaryGiven bool) (err error) {
@@ -122,6 +130,9 @@ func (s *benchSettings) chooseProtocols(binaryGiven bool) (err error) {
 			return err
 		}
 		s.add(bench.Mcastd(name, "--protocol", name))
+		if s.keys {
+			s.add(bench.McastdWithKeys(name, "--protocol", name))
+		}
 	}
 	return nil
 }
