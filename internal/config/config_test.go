@@ -74,6 +74,14 @@ func TestChoiceFollowsAFlagToItsTable(t *testing.T) {
 	}
 }
 
+func TestNamesFromFlagsAreForgivenLikeThoseOfAFile(t *testing.T) {
+	c := Default()
+	c.Interfaces, c.Protocol, c.Log.Level = []string{"wlan0"}, " LF_ODMRP ", " DEBUG "
+	if err := c.Validate(); err != nil || c.Protocol != "lf-odmrp" || c.Log.Level != "debug" {
+		t.Errorf("got %q and %q, %v", c.Protocol, c.Log.Level, err)
+	}
+}
+
 func TestLoadRefuses(t *testing.T) {
 	for text, want := range map[string]string{
 		`interface = ["wlan0"]`:               "f:1: interface: unknown key: did you mean interfaces?",
@@ -92,6 +100,9 @@ func TestLoadRefuses(t *testing.T) {
 		"[wire]\ncontrol_port = 0":            "f:2: wire.control_port: 0 is out of range",
 		"[link]\nhello_interval = '1m'":       "f:2: link.neighbor_timeout (16s) must be longer",
 		"[smra]\n\nannounce_interval = '1m'":  "f:3: smra: entry_timeout (",
+		"[[rule]]\ngroups = '239.1.1.1'":      "f:2: rule[1].groups: unknown key: did you mean group? If not, it belongs under [lan] or [limits]",
+		"[lan]\nhold_time = '1s'":             "f:2: lan.hold_time: unknown key: it belongs under [[rule]] or [ecds] or [stm]",
+		"join = true":                         "f:1: join: unknown key: it belongs under [[rule]]",
 		"[flood]\njitter = 10":                "f:2: flood.jitter: 10 has no unit",
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) {

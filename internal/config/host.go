@@ -3,11 +3,9 @@ package config
 import (
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 	"unicode"
 
-	"github.com/mcastd/mcastd/internal/textfile"
 	"github.com/mcastd/mcastd/internal/tomlfile"
 )
 
@@ -19,19 +17,10 @@ type Log struct {
 
 // Validate checks the table, and puts its names in lower case.
 func (l *Log) Validate() error {
-	if err := oneOf("level", &l.Level, "debug", "info", "warn", "error"); err != nil {
+	if err := tomlfile.Choose("level", &l.Level, "debug", "info", "warn", "error"); err != nil {
 		return err
 	}
-	return oneOf("format", &l.Format, "console", "json")
-}
-
-func oneOf(key string, value *string, choices ...string) error {
-	folded := textfile.Fold(*value)
-	if !slices.Contains(choices, folded) {
-		return tomlfile.Refuse(key, "%q is unknown: use one of %s", *value, strings.Join(choices, ", "))
-	}
-	*value = folded
-	return nil
+	return tomlfile.Choose("format", &l.Format, "console", "json")
 }
 
 // Device is the TAP device through which applications reach the mesh.

@@ -10,13 +10,14 @@ import (
 	"io/fs"
 	"os"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
+	utf "golang.org/x/text/encoding/unicode"
 )
 
 // Read returns the text of a file of at most limit bytes, as UTF-8 with "\n"
-// line ends, and plain spaces for the no-break ones that come with pasted text.
+// line ends, and without the odd spaces that come with pasted text.
 // The file may be UTF-8 or UTF-16, with or without a byte-order mark. Errors
 // begin with the path.
 func Read(path string, limit int64) (string, error) {
@@ -32,14 +33,25 @@ func Read(path string, limit int64) (string, error) {
 	if data, err = fromUTF16(data); err != nil {
 		return "", fmt.Errorf("%s: %w: save it as UTF-8", path, err)
 	}
-	text := strings.TrimPrefix(string(data), "\ufeff")
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ").Replace(text)
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data))
 	for i, line := range strings.Split(text, "\n") {
 		if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
 			return "", fmt.Errorf("%s:%d: not UTF-8 or UTF-16 text: save the file as UTF-8", path, i+1)
 		}
 	}
-	return text, nil
+	return strings.Map(plainSpace, text), nil
+}
+
+// plainSpace makes every space the plain one, and drops those of no width. A
+// byte-order mark is among them, as joining two files leaves one in the middle.
+func plainSpace(r rune) rune {
+	switch {
+	case r == '\ufeff', r == '\u200b', r == '\u2060':
+		return -1
+	case unicode.Is(unicode.Zs, r):
+		return ' '
+	}
+	return r
 }
 
 func readAtMost(path string, size int64) ([]byte, error) {
@@ -54,19 +66,19 @@ func readAtMost(path string, size int64) ([]byte, error) {
 // fromUTF16 converts UTF-16 to UTF-8 and passes anything else through. With no
 // byte-order mark, the zero half of an ASCII first character gives UTF-16 away.
 func fromUTF16(data []byte) ([]byte, error) {
-	var order unicode.Endianness
+	var order utf.Endianness
 	switch {
 	case len(data) < 2:
 		return data, nil
 	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), data[0] != 0 && data[1] == 0:
-		order = unicode.LittleEndian
+		order = utf.LittleEndian
 	case bytes.HasPrefix(data, []byte{0xfe, 0xff}), data[0] == 0 && data[1] != 0:
-		order = unicode.BigEndian
+		order = utf.BigEndian
 	default:
 		return data, nil
 	}
 	if len(data)%2 != 0 {
 		return nil, errors.New("UTF-16 that ends in half a character")
 	}
-	return unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
+	return utf.UTF16(order, utf.IgnoreBOM).NewDecoder().Bytes(data)
 }

@@ -33,9 +33,17 @@ func TestReadGivesTheSameTextHoweverSaved(t *testing.T) {
 	}
 }
 
-func TestReadMakesNoBreakSpacesPlain(t *testing.T) {
-	if got, err := read(t, "a\u00a0b"); got != "a b" || err != nil {
-		t.Errorf("got %q, %v", got, err)
+func TestReadMakesOddSpacesPlain(t *testing.T) {
+	for content, want := range map[string]string{
+		"a\u00a0b\u202fc":                  "a b c",
+		"\u3000a\u2009\tb":                 " a \tb",
+		"a\u200b\u2060b":                   "ab",
+		"\ufeffa\n\ufeffb":                 "a\nb",
+		"\xff\xfea\x00\n\x00\xff\xfeb\x00": "a\nb",
+	} {
+		if got, err := read(t, content); got != want || err != nil {
+			t.Errorf("%q: got %q, %v", content, got, err)
+		}
 	}
 }
 

@@ -91,6 +91,26 @@ func (b binder) bindStruct(to field, table map[string]any) error {
 
 // suggest words the cure for a name that is not among the known keys of its table.
 func (b binder) suggest(name string, known []field) string {
+	names := make([]string, len(known))
+	for i, f := range known {
+		names[i] = f.name
+	}
+	nearest, misspelt := textfile.Nearest(name, names)
+	switch move := b.suggestMove(name); {
+	case misspelt && move != "":
+		return "did you mean " + nearest + "? If not, " + move
+	case misspelt:
+		return "did you mean " + nearest + "?"
+	case move != "":
+		return move
+	case len(names) == 0:
+		return "remove it, as this table has no keys"
+	}
+	return "use one of " + strings.Join(names, ", ")
+}
+
+// suggestMove says where a key of that name may stand, if anywhere.
+func (b binder) suggestMove(name string) string {
 	var homes []string
 	for _, key := range Keys(b.root) {
 		if key.Name == name {
@@ -99,21 +119,14 @@ func (b binder) suggest(name string, known []field) string {
 		if table, ok := strings.CutSuffix(key.Name, "."+name); ok {
 			homes = append(homes, "["+table+"]")
 		}
+		if slices.ContainsFunc(elementKeys(key.Value), func(k Key) bool { return k.Name == name }) {
+			homes = append(homes, "[["+key.Name+"]]")
+		}
 	}
-	if len(homes) > 0 {
-		return "it belongs under " + strings.Join(homes, " or ")
+	if len(homes) == 0 {
+		return ""
 	}
-	names := make([]string, len(known))
-	for i, f := range known {
-		names[i] = f.name
-	}
-	if nearest, ok := textfile.Nearest(name, names); ok {
-		return "did you mean " + nearest + "?"
-	}
-	if len(names) == 0 {
-		return "remove it, as this table has no keys"
-	}
-	return "use one of " + strings.Join(names, ", ")
+	return "it belongs under " + strings.Join(homes, " or ")
 }
 
 func (b binder) bindMap(to field, table map[string]any) error {

@@ -95,6 +95,15 @@ func keysWithin(key string, table reflect.Value) []Key {
 	return keys
 }
 
+// elementKeys lists the settings of each table in an array of tables, and nothing for any other value.
+func elementKeys(list any) []Key {
+	t := reflect.TypeOf(list)
+	if t.Kind() != reflect.Slice || t.Elem().Kind() != reflect.Struct || isText(t.Elem()) {
+		return nil
+	}
+	return Keys(reflect.New(t.Elem()).Interface())
+}
+
 // isText reports whether a type reads itself from a string.
 func isText(t reflect.Type) bool {
 	return reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())

@@ -161,7 +161,7 @@ func Blamed(err error) (key string, cause error) {
 func Choose[T ~string](key string, value *T, choices ...T) error {
 	names := make([]string, len(choices))
 	for i, choice := range choices {
-		if names[i] = string(choice); textfile.Fold(names[i]) == textfile.Fold(string(*value)) {
+		if names[i] = string(choice); textfile.Fold(names[i]) == textfile.Fold(strings.TrimSpace(string(*value))) {
 			*value = choice
 			return nil
 		}
