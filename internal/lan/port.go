@@ -4,6 +4,7 @@ package lan
 
 import (
 	"cmp"
+	"errors"
 	"hash/maphash"
 	"net/netip"
 	"slices"
@@ -18,6 +19,12 @@ import (
 )
 
 const etherTypeIPv4, etherTypeIPv6 = 0x0800, 0x86DD
+
+const (
+	otherVersionWarning = "hellos of another wire format are ignored, so two nodes may forward for this LAN: upgrade the older one"
+	// warningLifetime is how long they must stay away to count as gone.
+	warningLifetime = 30 * time.Second
+)
 
 // helloMAC is a locally administered group that switches flood, and hosts' cards ignore.
 var helloMAC = wire.MAC{0x03, 'm', 'c', 'a', 's', 't'}
@@ -63,6 +70,8 @@ type Port struct {
 	// sharedUntil is how long packets that another port has handled may still be in the mesh.
 	sharedUntil time.Duration
 	in, out     inet.Cutter
+
+	otherVersionUntil time.Duration
 }
 
 // NewPort returns a port that is down. It counts its losses in drops too.
@@ -176,10 +185,20 @@ func (p *Port) Receive(now time.Duration, f Frame) {
 	if f.EtherType == p.etherType {
 		receive = p.receiveHello
 	}
-	if receive(now, f) != nil {
+	if err := receive(now, f); errors.Is(err, wire.ErrVersion) {
+		p.meetOtherVersion(now)
+	} else if err != nil {
 		p.Counters.Malformed++
 		p.drops[status.DropMalformed]++
 	}
+}
+
+func (p *Port) meetOtherVersion(now time.Duration) {
+	p.drops[status.DropVersion]++
+	if now >= p.otherVersionUntil {
+		p.host.Warn(otherVersionWarning)
+	}
+	p.otherVersionUntil = now + warningLifetime
 }
 
 func (p *Port) receiveHello(now time.Duration, f Frame) error {
@@ -283,5 +302,8 @@ func (p *Port) Report(now time.Duration) (report status.Port, warnings []string)
 		report.Forwarder = p.election.self.Sender
 	}
 	warnings = p.querier.Report(now, &report)
+	if now < p.otherVersionUntil {
+		warnings = append(warnings, otherVersionWarning)
+	}
 	return report, warnings
 }

@@ -45,6 +45,7 @@ type testNode struct {
 	link   Link
 	frozen bool
 	drops  status.Drops
+	warned []string
 }
 
 func newWorld(ports int, rules ...policy.Rule) *world {
@@ -98,7 +99,7 @@ func (n *testNode) Accept(_ time.Duration, packet []byte) bool {
 	return true
 }
 
-func (*testNode) Warn(string) {}
+func (n *testNode) Warn(text string) { n.warned = append(n.warned, text) }
 
 func (w *world) packet(group netip.Addr) []byte {
 	w.packets++
@@ -254,6 +255,21 @@ func TestMalformedFramesAreCountedAndGoNoFurther(t *testing.T) {
 }
 
 // FuzzMessages gives a port any message behind sound headers and checksums.
+func TestUnknownKindsAreSkippedAndOtherVersionsReported(t *testing.T) {
+	n := newWorld(1).nodes[0]
+	for _, first := range []byte{0x1f, 0x23, 0x23} {
+		hello := new(wire.LANHello).Append(nil)
+		hello[0] = first
+		n.Receive(0, Frame{From: hostMAC, EtherType: n.etherType, Payload: hello})
+	}
+	if _, warnings := n.Report(0); len(warnings) != 1 || len(n.warned) != 1 || n.drops != (status.Drops{status.DropVersion: 2}) {
+		t.Errorf("warns of %q, logged %q, dropped %v", warnings, n.warned, n.drops)
+	}
+	if _, warnings := n.Report(warningLifetime); len(warnings) > 0 {
+		t.Errorf("%q outlived its cause", warnings)
+	}
+}
+
 func FuzzMessages(f *testing.F) {
 	f.Add([]byte{0x22, 0, 0, 0, 0, 0, 0, 2, 4, 0, 0, 0, 239, 1, 1, 1, 6, 0, 0, 1, 239, 1, 1, 1, 10, 0, 0, 1})
 	f.Add([]byte{0x11, 0xff, 0, 0, 0, 0, 0, 0, 7, 0xff, 0, 0})
