@@ -15,7 +15,7 @@ PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
 
 .PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
-	test test-race guest test-wifi bench-wifi bench experiments clean
+	test test-race fuzz guest test-wifi bench-wifi bench experiments clean
 
 help: ## List the tasks
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -60,6 +60,14 @@ test: ## Run the tests that need only Go
 
 test-race: ## Run the race detector on the packages that have goroutines
 	go test -race -short $(CONCURRENT)
+
+fuzz: FUZZTIME ?= 1m
+fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
+	@grep -rEo --include='*_test.go' '^func Fuzz\w+' cmd internal pkg | sed 's|/[^/]*:func | |' | sort | \
+		grep -E '$(value RUN)' | while read -r package target; do \
+		echo "$$package $$target"; \
+		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5s || exit 1; \
+	done
 
 guest: export CGO_ENABLED := 0
 guest:
