@@ -61,12 +61,13 @@ test: ## Run the tests that need only Go
 test-race: ## Run the race detector on the packages that have goroutines
 	go test -race -short $(CONCURRENT)
 
+# Left alone, Go spends most of a short run shrinking long inputs.
 fuzz: FUZZTIME ?= 1m
 fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 	@grep -rEo --include='*_test.go' '^func Fuzz\w+' cmd internal pkg | sed 's|/[^/]*:func | |' | sort | \
 		grep -E '$(value RUN)' | while read -r package target; do \
 		echo "$$package $$target"; \
-		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5s || exit 1; \
+		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x || exit 1; \
 	done
 
 guest: export CGO_ENABLED := 0
