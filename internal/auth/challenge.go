@@ -49,7 +49,7 @@ func (g *Guard) ask(now time.Duration, p *peer) {
 
 func (g *Guard) receiveChallenge(now time.Duration, p *peer, c *wire.Challenge, stamp wire.Stamp) Verdict {
 	if !c.IsAnswer {
-		if now < p.nextAnswer || p.proven && p.index == stamp.Index && p.admit(now, stamp) != Accept {
+		if !p.newQuestion(stamp) || now < p.nextAnswer {
 			return Replayed
 		}
 		p.nextAnswer = now + answerGap
@@ -63,7 +63,8 @@ func (g *Guard) receiveChallenge(now time.Duration, p *peer, c *wire.Challenge, 
 	}
 	p.nonceUntil = 0
 	if !p.proven || p.index != stamp.Index {
-		p.proven, p.index, p.floor, p.windows = true, stamp.Index, c.Since, [lanes]window{}
+		p.proven, p.index, p.windows = true, stamp.Index, [lanes]window{}
+		p.floor, p.nextFloor = c.Since, 0
 	}
 	p.keepUntil = now + peerLifetime
 	g.release(p, len(p.held), func(h *held) Verdict {

@@ -8,7 +8,6 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"hash"
-	"maps"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -43,8 +42,10 @@ const (
 	Forged
 	// Replayed: it has come before, or cannot be shown not to have.
 	Replayed
-	// Unanswered: it was held for a challenge that got no answer, or could not be held.
+	// Unanswered: it was held for a challenge that got no answer.
 	Unanswered
+	// Overflow: there was no room to hold it during a challenge.
+	Overflow
 	// Crowded: there is no room for another neighbour.
 	Crowded
 )
@@ -190,7 +191,7 @@ func (g *Guard) peer(now time.Duration, key peerKey) *peer {
 
 func (g *Guard) hold(now time.Duration, p *peer, in *Arrival, stamp wire.Stamp) Verdict {
 	if len(p.held) >= maxHeldFrames || g.heldBytes+len(in.Frame) > maxHeldBytes {
-		return Unanswered
+		return Overflow
 	}
 	kept := held{Arrival: *in, stamp: stamp, at: now}
 	kept.Frame = bytes.Clone(in.Frame)
@@ -211,14 +212,28 @@ func (g *Guard) release(p *peer, count int, judge func(*held) Verdict) {
 	}
 }
 
-// Expire gives up old held frames, and forgets silent neighbours. Call it about once a second.
+// Expire gives up old held frames, asks again about the rest, and forgets silent
+// neighbours. Call it about once a second.
 func (g *Guard) Expire(now time.Duration) {
-	maps.DeleteFunc(g.peers, func(_ peerKey, p *peer) bool {
+	var waiting []*peer
+	for key, p := range g.peers {
+		p.raiseFloor(now)
+		if len(p.held) > 0 {
+			waiting = append(waiting, p)
+		} else if now > p.keepUntil {
+			delete(g.peers, key)
+		}
+	}
+	// A map's order would make two runs differ.
+	slices.SortFunc(waiting, func(a, b *peer) int { return a.compare(b.peerKey) })
+	for _, p := range waiting {
 		old := 0
 		for old < len(p.held) && now-p.held[old].at > historySpan {
 			old++
 		}
 		g.release(p, old, func(*held) Verdict { return Unanswered })
-		return now > p.keepUntil && len(p.held) == 0
-	})
+		if len(p.held) > 0 {
+			g.ask(now, p)
+		}
+	}
 }

@@ -40,6 +40,8 @@ func (n *Node) judged(in *auth.Arrival, verdict auth.Verdict) {
 		n.drop(status.DropReplayed)
 	case auth.Unanswered:
 		turnAway(status.DropUnanswered, NoticeUnanswered)
+	case auth.Overflow:
+		n.drop(status.DropUnanswered)
 	case auth.Crowded:
 		n.pastLimit("neighbors")
 	}
