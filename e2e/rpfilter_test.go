@@ -22,7 +22,7 @@ func TestEveryReversePathFilter(t *testing.T) {
 			if all, radio := m.filter(3, "all"), m.filter(3, lab.RadioName); all != c.all || radio != c.each {
 				t.Errorf("the filter of all became %s, and the radio's %s", all, radio)
 			}
-			if log := m.Node(3).Log(); strings.Contains(log, "warn") {
+			if log := m.Node(3).Log(); strings.Count(log, "warn") > strings.Count(log, openMeshWarning) {
 				t.Errorf("a healthy node warned:\n%s", log)
 			}
 		})

@@ -95,6 +95,7 @@ func (s *Server) Serve(backend Backend) error {
 		WriteTimeout:   exchangeTimeout,
 		MaxHeaderBytes: maxRequestBytes,
 	}
+	server.SetKeepAlivesEnabled(false) // or clients that poll would keep their places for good
 	s.http, s.served = server, make(chan struct{})
 	go func() {
 		defer close(s.served)

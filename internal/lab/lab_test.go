@@ -238,6 +238,7 @@ func TestUsageCountsEachFrameOnce(t *testing.T) {
 	s.send(everyone, "\x11"+strings.Repeat("d", 99))
 	s.send(l.Node(1).Radio.MAC, "\x11"+strings.Repeat("d", 99))
 	s.send(l.Node(1).Radio.MAC, "\x12"+strings.Repeat("c", 49))
+	s.send(l.Node(1).Radio.MAC, "\x14"+strings.Repeat("q", 49))
 	s.send(everyone, "neither")
 	must(t, node.Do(func() error {
 		conn, err := net.DialUDP("udp4", &net.UDPAddr{IP: node.Address().AsSlice()}, &net.UDPAddr{IP: net.IPv4(224, 0, 0, 254), Port: 1021})
@@ -248,13 +249,13 @@ func TestUsageCountsEachFrameOnce(t *testing.T) {
 		return errors.Join(err, conn.Close())
 	}))
 	var got air.Usage
-	labtest.Eventually(t, "four frames are counted", func() bool {
+	labtest.Eventually(t, "five frames are counted", func() bool {
 		var err error
 		got, err = l.Usage()
 		must(t, err)
-		return got.Data.Frames+got.Control.Frames >= 4
+		return got.Data.Frames+got.Control.Frames >= 5
 	})
-	want := air.Usage{Data: status.Volume{Frames: 2, Bytes: 2 * 114}, Control: status.Volume{Frames: 2, Bytes: 2 * 64}}
+	want := air.Usage{Data: status.Volume{Frames: 2, Bytes: 2 * 114}, Control: status.Volume{Frames: 3, Bytes: 3 * 64}}
 	if got != want {
 		t.Errorf("usage %+v, want %+v", got, want)
 	}

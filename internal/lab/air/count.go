@@ -38,6 +38,7 @@ func (u Usage) Since(v Usage) Usage {
 const (
 	dataSlot = lastSlot - iota
 	unicastControlSlot
+	challengeSlot
 	broadcastControlSlot
 	bareControlSlot
 	bareDataSlot
@@ -51,6 +52,7 @@ func (a *Air) countFrames(port netlink.Link) error {
 	return a.count(port, map[slot]match{
 		dataSlot:             {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_11_00}},
 		unicastControlSlot:   {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_12_00}},
+		challengeSlot:        {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_14_00}},
 		broadcastControlSlot: udpTo(netip.AddrFrom4([4]byte{224, 0, 0, 254})),
 	})
 }
