@@ -15,7 +15,7 @@ PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
 
 .PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
-	test test-race fuzz guest test-wifi bench-wifi bench experiments clean
+	test test-race fuzz chaos guest test-wifi bench-wifi bench experiments clean
 
 help: ## List the tasks
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -69,6 +69,9 @@ fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 		echo "$$package $$target"; \
 		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x || exit 1; \
 	done
+
+chaos: ## Run 1,000 schedules of faults and 100 bursts of damage on each protocol
+	go test ./internal/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
 
 guest: export CGO_ENABLED := 0
 guest:

@@ -1,6 +1,7 @@
 package meshtest
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 	"time"
@@ -54,10 +55,12 @@ func (h *host) call(do func(n *node.Node, now time.Duration)) {
 func (h *host) start() {
 	m := h.mesh
 	h.delivered = map[uint32]bool{}
-	h.node = node.New(node.Config{
+	config := node.Config{
 		ID: ID(h.number), Seed: m.random.Uint64(), FirstSequence: m.firstSequence,
-		Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats,
-	}, h)
+		Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats, Keys: m.keys,
+	}
+	binary.BigEndian.PutUint64(config.Entropy[:], config.Seed)
+	h.node = node.New(config, h)
 	h.call(func(n *node.Node, now time.Duration) {
 		n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500})
 	})
@@ -84,34 +87,56 @@ func (h *host) leave(group netip.Addr) {
 	h.call(func(n *node.Node, now time.Duration) { n.Leave(now, group) })
 }
 
+// transmission is a frame on the air.
+type transmission struct {
+	from  *host
+	to    wire.MAC
+	udp   bool
+	frame []byte
+}
+
 func (h *host) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
-	frame = slices.Clone(frame)
-	h.transmit(to, frame, func(n *node.Node, now time.Duration) { n.Receive(now, 0, h.mac, frame) })
+	h.mesh.send(transmission{from: h, to: to, frame: slices.Clone(frame)})
 }
 
 func (h *host) SendControl(_ int, packet []byte) {
-	packet = slices.Clone(packet)
-	h.transmit(wire.BroadcastMAC(), packet, func(n *node.Node, now time.Duration) {
-		n.ReceiveControl(now, 0, ID(h.number).Addr(), packet)
-	})
+	h.mesh.send(transmission{from: h, to: wire.BroadcastMAC(), udp: true, frame: slices.Clone(packet)})
 }
 
-func (h *host) transmit(to wire.MAC, frame []byte, receive func(*node.Node, time.Duration)) {
-	m := h.mesh
-	m.tally.countFrame(h.number, frame)
-	if m.Tap != nil {
-		m.Tap(h.number, frame)
+func (m *Mesh) send(t transmission) {
+	for _, tally := range m.tallies {
+		tally.countFrame(t.from.number, t.frame)
 	}
-	for _, l := range h.reaches {
-		for range m.copiesFor(to, l.to) {
-			m.After(linkDelay+time.Duration(m.random.Float64()*float64(m.Faults.Reordering)), func() {
-				l.to.call(func(n *node.Node, now time.Duration) {
-					receive(n, now)
-					n.Observe(now, 0, []linkmon.Reading{{MAC: h.mac, SignalDBm: l.dBm}})
-				})
-			})
+	if m.Tap != nil {
+		m.Tap(t.from.number, t.frame)
+	}
+	m.recording.add(t)
+	m.carry(t)
+}
+
+func (m *Mesh) carry(t transmission) {
+	for _, l := range t.from.reaches {
+		for range m.copiesFor(t.to, l.to) {
+			m.queue.At(m.Now()+linkDelay+time.Duration(m.random.Float64()*float64(m.Faults.Reordering)), &reception{t, l})
 		}
 	}
+}
+
+// reception is a transmission on its way over one link.
+type reception struct {
+	transmission
+	over link
+}
+
+func (r *reception) Fire(time.Duration) {
+	r.over.to.call(func(n *node.Node, now time.Duration) {
+		if r.udp {
+			n.ReceiveControl(now, 0, ID(r.from.number).Addr(), r.frame)
+		} else {
+			n.Receive(now, 0, r.from.mac, r.frame)
+		}
+		n.Observe(now, 0, []linkmon.Reading{{MAC: r.from.mac, SignalDBm: r.over.dBm}})
+	})
 }
 
 // copiesFor draws how many times a neighbour receives a frame.

@@ -1,5 +1,5 @@
 // Package meshtest joins real routers by a graph, in virtual time, for tests.
-// Its links have no collisions: they lose, copy or delay frames only when told to.
+// Its links have no collisions: they lose, copy, delay or damage frames only when told to.
 package meshtest
 
 import (
@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/events"
 	"github.com/mcastd/mcastd/internal/node"
 	"github.com/mcastd/mcastd/internal/protocols"
@@ -43,7 +44,11 @@ type Mesh struct {
 	random        *rand.Rand
 	hosts         []*host // hosts[0] is unused
 	numbered      uint32
-	tally         *Tally
+	tallies       []*Tally // of the streams under way
+	keys          []auth.Key
+	recording     recording
+	// damagedUntil is when the last damaged copy will have been delivered.
+	damagedUntil time.Duration
 }
 
 // Faults are what links do to each reception.
@@ -66,6 +71,11 @@ func FirstSequence(value uint32) Option {
 	return func(m *Mesh) { m.firstSequence = value }
 }
 
+// SharedKey has every node sign its frames.
+func SharedKey() Option {
+	return func(m *Mesh) { m.keys = []auth.Key{auth.KeyOf([32]byte{1})} }
+}
+
 // Tune changes the settings of the protocol, whose type is C.
 func Tune[C any](change func(*C)) Option {
 	return func(m *Mesh) {
@@ -84,7 +94,7 @@ func New(t T, protocol string, graph Graph, options ...Option) *Mesh {
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
-	m := &Mesh{t: t, protocol: choice, Settings: node.DefaultSettings(), hosts: []*host{nil}, tally: newTally()}
+	m := &Mesh{t: t, protocol: choice, Settings: node.DefaultSettings(), hosts: []*host{nil}}
 	Seed(1)(m)
 	for _, option := range options {
 		option(m)
@@ -177,6 +187,12 @@ func (m *Mesh) State(n int, group netip.Addr) status.Group {
 	}
 	return status.Group{}
 }
+
+// Neighbors is what a running node reports of its links.
+func (m *Mesh) Neighbors(n int) []status.Neighbor { return m.hosts[n].node.Neighbors(m.Now()) }
+
+// Holdings is what a running node keeps of packets.
+func (m *Mesh) Holdings(n int) node.Holdings { return m.hosts[n].node.Holdings() }
 
 // Stats is what a node has counted over all its runs.
 func (m *Mesh) Stats(n int) status.Stats { return m.hosts[n].stats }

@@ -1,6 +1,7 @@
 package meshtest
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -34,11 +35,12 @@ type Tally struct {
 	// DataFrames and ControlFrames are by the node that sent them.
 	DataFrames, ControlFrames map[int]int
 
+	group     netip.Addr
 	receivers []int
 }
 
-func newTally() *Tally {
-	return &Tally{Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{}}
+func newTally(group netip.Addr) *Tally {
+	return &Tally{group: group, Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{}}
 }
 
 func (t *Tally) countFrame(from int, frame []byte) {
@@ -49,45 +51,60 @@ func (t *Tally) countFrame(from int, frame []byte) {
 	}
 }
 
-// Deliver fails the test on any second copy, which no circumstance excuses.
+// Deliver fails the test on any second copy. Only while damaged copies are about does
+// it count nothing, since one of those may pass for any packet.
 func (h *host) Deliver(packet []byte) {
-	number, tally := datagram.Number(packet), h.mesh.tally
+	m := h.mesh
+	if m.Now() < m.damagedUntil {
+		return
+	}
+	number := datagram.Number(packet)
 	if h.delivered[number] {
-		h.mesh.t.Fatalf("at %v node %d delivered packet %d twice", h.mesh.Now(), h.number, number)
+		m.t.Fatalf("at %v node %d delivered packet %d twice", m.Now(), h.number, number)
 	}
 	h.delivered[number] = true
-	if _, ours := tally.Sent[number]; ours {
-		tally.Got[h.number] = append(tally.Got[h.number], number)
+	for _, tally := range m.tallies {
+		if _, ours := tally.Sent[number]; ours {
+			tally.Got[h.number] = append(tally.Got[h.number], number)
+		}
 	}
 }
 
 // Stream sends, waits for the last packets, and tallies. With no senders it
 // only counts frames.
-func (m *Mesh) Stream(s Stream) *Tally {
-	if !s.Group.IsValid() {
-		s.Group = Group
+func (m *Mesh) Stream(s Stream) *Tally { return m.Streams(s)[0] }
+
+// Streams is Stream for several at once. Each tally counts the frames of all.
+func (m *Mesh) Streams(streams ...Stream) []*Tally {
+	var longest time.Duration
+	tallies := make([]*Tally, len(streams))
+	for i, s := range streams {
+		tallies[i], longest = m.begin(s), max(longest, s.For)
 	}
-	if s.Rate == 0 {
-		s.Rate = 10
+	m.tallies = tallies
+	m.Run(longest + drain)
+	m.tallies = nil
+	for _, tally := range tallies {
+		tally.receivers = slices.DeleteFunc(m.Nodes(), func(n int) bool { return !slices.Contains(m.hosts[n].joined, tally.group) })
 	}
-	if s.Size == 0 {
-		s.Size = 540
-	}
-	tally := newTally()
-	m.tally = tally
-	gap := time.Second / time.Duration(s.Rate)
+	return tallies
+}
+
+// Background has a stream sent as time passes, and does not tally it.
+func (m *Mesh) Background(s Stream) { m.begin(s) }
+
+func (m *Mesh) begin(s Stream) *Tally {
+	tally := newTally(cmp.Or(s.Group, Group))
+	gap := time.Second / time.Duration(cmp.Or(s.Rate, 10))
 	for i := 0; len(s.From) > 0 && time.Duration(i)*gap < s.For; i++ {
 		from := s.From[i%len(s.From)]
 		m.After(time.Duration(i)*gap, func() {
 			m.numbered++
 			tally.Sent[m.numbered] = from
-			packet := datagram.Append(nil, ID(from).Addr(), s.Group, m.numbered, s.Size)
+			packet := datagram.Append(nil, ID(from).Addr(), tally.group, m.numbered, cmp.Or(s.Size, 540))
 			m.hosts[from].call(func(n *node.Node, now time.Duration) { n.Send(now, packet) })
 		})
 	}
-	m.Run(s.For + drain)
-	tally.receivers = slices.DeleteFunc(m.Nodes(), func(n int) bool { return !slices.Contains(m.hosts[n].joined, s.Group) })
-	m.tally = newTally()
 	return tally
 }
 

@@ -142,7 +142,11 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 	if flow == nil {
 		return
 	}
-	freshness := flow.See(n.now, in.Sequence)
+	freshness := forward.Stale
+	// A packet of its own that this node has yet to send is a damaged copy.
+	if in.Origin != n.id || !wire.After(in.Sequence, g.sequence) {
+		freshness = flow.See(n.now, in.Sequence)
+	}
 	if freshness == forward.Stale {
 		n.drop(status.DropStale)
 		return

@@ -73,6 +73,14 @@ func (n *Node) sources(now time.Duration) map[netip.Addr][]status.Source {
 	return sources
 }
 
+// Holdings is what a node keeps of packets. It comes to nothing once they have stopped.
+type Holdings struct{ Flows, QueuedBytes, CachedBytes int }
+
+// Holdings counts them.
+func (n *Node) Holdings() Holdings {
+	return Holdings{Flows: n.flows.Len(), QueuedBytes: n.pool.Used(), CachedBytes: n.cache.Used()}
+}
+
 // ID is the node's own.
 func (n *Node) ID() wire.NodeID { return n.id }
 

@@ -19,14 +19,22 @@ type Cache struct {
 // NewCache returns a cache of at most budget bytes.
 func NewCache(budget int) *Cache { return &Cache{pool: NewPool(budget)} }
 
+// Used is the bytes of the budget that are taken.
+func (c *Cache) Used() int { return c.pool.Used() }
+
 // Keep copies a packet, if there is room, with the hops of its header.
 func (c *Cache) Keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) {
 	if flow.kept == nil {
 		flow.kept, c.flows = new([keptPerFlow]*Entry), append(c.flows, flow)
 	}
+	if header.Sequence == flow.window.latest {
+		// Neighbours keep the earlier packets as long, and may yet send them.
+		flow.trustedUntil = max(flow.trustedUntil, until+resyncAfter/2)
+	}
 	slot := &flow.kept[header.Sequence%keptPerFlow]
 	if *slot != nil {
-		if wire.After((*slot).Header.Sequence, header.Sequence) {
+		// A packet that the window has since disowned makes way.
+		if other := (*slot).Header.Sequence; wire.After(other, header.Sequence) && !wire.After(other, flow.window.latest) {
 			return
 		}
 		c.pool.Free(*slot)

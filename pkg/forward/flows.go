@@ -12,8 +12,8 @@ import (
 const (
 	// flowLifetime outlasts any copy still in a queue somewhere in the mesh.
 	flowLifetime = time.Minute
-	// resyncAfter is how long a flow may bring nothing but stale packets before
-	// its window is taken to be wrong, as after one damaged sequence number.
+	// resyncAfter is how long a flow may run on behind its latest packet before
+	// that packet's sequence is taken to have been damaged.
 	resyncAfter = 10 * time.Second
 )
 
@@ -33,22 +33,32 @@ type Flow struct {
 	Source netip.Addr
 	Hops   int
 
-	window      window
-	queued      int
-	lastRelease time.Duration
-	receipt     receipt
-	kept        *[keptPerFlow]*Entry // nil unless the flow is in a Cache
+	window window
+	// trustedUntil is how long packets behind the latest may be merely late.
+	trustedUntil time.Duration
+	queued       int
+	lastRelease  time.Duration
+	receipt      receipt
+	kept         *[keptPerFlow]*Entry // nil unless the flow is in a Cache
 }
 
 // See marks a packet as seen, and says whether it had been.
 func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
 	freshness := f.window.see(sequence)
-	if freshness == Stale && now-f.LastNew >= resyncAfter {
+	switch {
+	case now < f.trustedUntil:
+	case freshness == Stale:
 		f.window = window{}
 		freshness = f.window.see(sequence)
+	case freshness == First && f.window.sparseAfter(sequence):
+		// Each false mark ahead would swallow the true packet when its turn came.
+		f.window.rewind(sequence)
 	}
 	if freshness == First {
 		f.LastNew = now
+		if sequence == f.window.latest {
+			f.trustedUntil = now + resyncAfter
+		}
 	}
 	return freshness
 }
@@ -93,6 +103,9 @@ func (t *Flows) Open(key FlowKey) *Flow {
 	}
 	return flow
 }
+
+// Len is the number of flows.
+func (t *Flows) Len() int { return len(t.table) }
 
 // All yields the flows in no particular order.
 func (t *Flows) All() iter.Seq[*Flow] { return maps.Values(t.table) }

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 func TestWindowAgreesWithASetOfEverythingSeen(t *testing.T) {
@@ -43,12 +45,65 @@ func TestWindowAgreesWithASetOfEverythingSeen(t *testing.T) {
 func TestFlowRecoversFromASequenceFarAhead(t *testing.T) {
 	var flow Flow
 	flow.See(0, 1)
-	flow.See(time.Second, 1<<30)
+	flow.See(time.Second, 1<<20)
 	if got := flow.See(2*time.Second, 2); got != Stale {
 		t.Errorf("at once: %v", got)
 	}
 	if got := flow.See(time.Second+resyncAfter, 3); got != First {
 		t.Errorf("later: %v", got)
+	}
+}
+
+func TestAFalseMarkAheadSwallowsNoPacket(t *testing.T) {
+	for _, ahead := range []uint32{16, 64, 1024} {
+		var flow Flow
+		flow.See(0, 0)
+		flow.See(0, ahead)
+		flow.MarkRelayed(ahead)
+		for n := uint32(1); n <= ahead; n++ {
+			now := time.Duration(n) * time.Second
+			if flow.See(now, n) != First || flow.Relayed(n) || flow.See(now, n-1) != Duplicate {
+				t.Fatalf("with a mark at %d, packet %d is misjudged", ahead, n)
+			}
+		}
+	}
+}
+
+func TestALatePacketUndoesNoTrueMark(t *testing.T) {
+	var whole, lossy Flow
+	for n := range uint32(9) {
+		whole.See(0, n+1)
+	}
+	if whole.See(3*resyncAfter, 0) != First || whole.See(3*resyncAfter, 9) != Duplicate {
+		t.Error("a straggler had the packets after it forgotten")
+	}
+	lossy.See(0, 9)
+	NewCache(entrySize).Keep(&lossy, &wire.Data{Sequence: 9}, nil, 3*resyncAfter)
+	if lossy.See(3*resyncAfter, 0) != First || lossy.See(3*resyncAfter, 9) != Duplicate {
+		t.Error("a slow repair had the packets after it forgotten")
+	}
+}
+
+func TestDamagedSequencesCannotLeadTheWindowRound(t *testing.T) {
+	var flow Flow
+	flow.See(0, 0)
+	flow.See(0, 1<<32/3)
+	flow.See(0, 2<<32/3)
+	if got := flow.See(0, 0); got != Duplicate {
+		t.Errorf("a copy is %v", got)
+	}
+}
+
+func TestCacheGivesUpAPacketThatTheWindowHasDisowned(t *testing.T) {
+	var flow Flow
+	cache := NewCache(entrySize)
+	for i, sequence := range []uint32{1 + 4*keptPerFlow, 1} {
+		now := time.Duration(i) * resyncAfter
+		flow.See(now, sequence)
+		cache.Keep(&flow, &wire.Data{Sequence: sequence}, nil, now+time.Second)
+		if flow.Kept(sequence) == nil {
+			t.Errorf("packet %d is not kept", sequence)
+		}
 	}
 }
 

@@ -39,6 +39,9 @@ type Pool struct {
 // NewPool returns a pool that allocates as it is used.
 func NewPool(budget int) *Pool { return &Pool{budget: budget} }
 
+// Used is the bytes of the budget that are lent.
+func (p *Pool) Used() int { return p.used }
+
 // Keep copies a packet, or returns nil if the budget is spent.
 func (p *Pool) Keep(flow *Flow, payload []byte) *Entry {
 	cost := max(len(payload), entrySize)

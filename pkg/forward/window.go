@@ -4,13 +4,14 @@
 // allocates nothing.
 package forward
 
-import "github.com/mcastd/mcastd/pkg/wire"
-
 const (
 	windowWords = 32
 	// windowSize is how far behind the latest packet a copy is still recognised.
 	// One word of the ring is being reused at any time (RFC 6479).
 	windowSize = (windowWords - 1) * 64
+	// maxLeap is more packets than a flow sends in flowLifetime. With longer leaps, a
+	// few damaged sequences could each be later than the other, and go round.
+	maxLeap = 1 << 26
 )
 
 // Freshness says whether a packet has been seen before.
@@ -21,7 +22,7 @@ const (
 	First Freshness = iota
 	// Duplicate is a further copy.
 	Duplicate
-	// Stale is too old to tell.
+	// Stale is too old to tell, or too far ahead to be true.
 	Stale
 )
 
@@ -41,7 +42,7 @@ func (w *window) see(sequence uint32) Freshness {
 	switch {
 	case !w.started:
 		w.started, w.latest = true, sequence
-	case wire.After(sequence, w.latest):
+	case sequence-w.latest <= maxLeap:
 		w.slide(sequence)
 	case w.latest-sequence > windowSize:
 		return Stale
@@ -61,4 +62,24 @@ func (w *window) slide(to uint32) {
 		w.seen[word], w.relayed[word] = 0, 0
 	}
 	w.latest = to
+}
+
+// sparseAfter reports whether most packets between one in the window and the latest are unseen.
+func (w *window) sparseAfter(sequence uint32) bool {
+	span, seen := w.latest-sequence, uint32(0)
+	for i := range span {
+		if word, bit := position(w.latest - i); w.seen[word]&bit != 0 {
+			seen++
+		}
+	}
+	return 2*seen < span
+}
+
+// rewind makes a packet in the window the latest, and forgets those after it.
+func (w *window) rewind(to uint32) {
+	for ; w.latest != to; w.latest-- {
+		word, bit := position(w.latest)
+		w.seen[word] &^= bit
+		w.relayed[word] &^= bit
+	}
 }

@@ -10,7 +10,12 @@ import (
 type Table[G any] struct {
 	limit  int
 	index  map[netip.Addr]*G
-	sorted []netip.Addr
+	sorted []row[G]
+}
+
+type row[G any] struct {
+	group netip.Addr
+	state *G
 }
 
 // NewTable returns an empty table.
@@ -29,23 +34,29 @@ func (t *Table[G]) Open(group netip.Addr, create func(netip.Addr) *G) (*G, error
 	if len(t.sorted) >= t.limit {
 		return nil, ErrLimit
 	}
-	at, _ := slices.BinarySearchFunc(t.sorted, group, netip.Addr.Compare)
-	t.sorted = slices.Insert(t.sorted, at, group)
-	t.index[group] = create(group)
-	return t.index[group], nil
+	at, _ := slices.BinarySearchFunc(t.sorted, group, func(r row[G], group netip.Addr) int { return r.group.Compare(group) })
+	state := create(group)
+	t.sorted, t.index[group] = slices.Insert(t.sorted, at, row[G]{group, state}), state
+	return state, nil
 }
 
 // Sweep visits every group, and forgets those for which keep is false. It must
 // not open one.
 func (t *Table[G]) Sweep(keep func(*G) bool) {
-	t.sorted = slices.DeleteFunc(t.sorted, func(group netip.Addr) bool {
-		if keep(t.index[group]) {
+	t.sorted = slices.DeleteFunc(t.sorted, func(r row[G]) bool {
+		if keep(r.state) {
 			return false
 		}
-		delete(t.index, group)
+		delete(t.index, r.group)
 		return true
 	})
 }
 
 // Groups lists the groups.
-func (t *Table[G]) Groups() []netip.Addr { return slices.Clone(t.sorted) }
+func (t *Table[G]) Groups() []netip.Addr {
+	var groups []netip.Addr
+	for _, r := range t.sorted {
+		groups = append(groups, r.group)
+	}
+	return groups
+}

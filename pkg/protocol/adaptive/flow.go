@@ -11,6 +11,8 @@ const (
 	// ages is the steps in which a packet grows too old to be repaired.
 	ages         = 4
 	flowLifetime = 30 * time.Second
+	// tracked is the packets that a mask covers.
+	tracked = 64
 )
 
 // flow is which of one sender's latest 64 packets a node has, and which it seeks. In

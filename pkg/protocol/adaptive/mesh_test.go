@@ -153,6 +153,16 @@ func TestLostFramesAreAskedForAtEachHop(t *testing.T) {
 	}
 }
 
+func TestRepairGoesOnAfterADamagedSequence(t *testing.T) {
+	m := settled(t, meshtest.Line(4), []int{4}, noUnicast)
+	m.DamageSequence(2, 1000)
+	m.Stream(from(1, 5*time.Second))
+	m.Faults.Loss = 0.1
+	if tally := m.Stream(from(1, 15*time.Second)); tally.Ratio() < 0.98 {
+		t.Error(tally)
+	}
+}
+
 func TestAStreamStartsWellOnLossyLinks(t *testing.T) {
 	for _, age := range []time.Duration{time.Second, 20 * time.Second} {
 		delivered := 0.0

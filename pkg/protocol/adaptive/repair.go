@@ -26,14 +26,18 @@ func (g *group) flow(now time.Duration, id flowID) *flow {
 	return f
 }
 
+func newFlow(now time.Duration, o offer) flow {
+	return flow{
+		flowID: o.flowID, latest: o.latest - historyBits - 1,
+		lastAt: longAgo, sentAt: longAgo, agedAt: now, askAt: protocol.Never, remindAt: protocol.Never,
+	}
+}
+
 // open returns the state of an offer's flow, or nil if there is no room or no repair.
 func (g *group) open(now time.Duration, o offer) *flow {
 	f := g.flow(now, o.flowID)
 	if f == nil && g.config.RepairWindow > 0 && g.flowCount < flowsPerGroup*g.env.MaxGroups() {
-		f = &flow{
-			flowID: o.flowID, latest: o.latest - historyBits - 1,
-			lastAt: longAgo, sentAt: longAgo, agedAt: now, askAt: protocol.Never, remindAt: protocol.Never,
-		}
+		f = new(newFlow(now, o))
 		g.flows[o.flowID], g.flowOrder = f, append(g.flowOrder, f)
 		g.flowCount++
 	}
@@ -46,6 +50,10 @@ func (g *group) record(now time.Duration, packet *protocol.Packet) *flow {
 	f := g.open(now, o)
 	if f == nil {
 		return nil
+	}
+	if packet.First && f.latest-o.latest >= tracked && wire.After(f.latest, o.latest) && now-f.lastAt > g.config.RepairWindow {
+		// The latest was a damaged sequence, behind which no gap would show.
+		*f = newFlow(now, o)
 	}
 	known := f.have != 0
 	passed := g.learn(now, f, o)

@@ -87,8 +87,9 @@ func (c *courier) transmit(now time.Duration, p *parcel) {
 }
 
 func (c *courier) broadcast(kind wire.MessageType, body []byte) {
-	c.body = body
-	c.env.Broadcast(wire.Message{Type: kind, Body: body}, c.config.ControlJitter)
+	m := withChecksum(c.env.Self(), wire.Message{Type: kind, Body: body})
+	c.body = m.Body
+	c.env.Broadcast(m, c.config.ControlJitter)
 }
 
 // release stops waiting for a neighbour to acknowledge some of the parcels.

@@ -88,6 +88,29 @@ func TestBadMessagesAreRefused(t *testing.T) {
 	same(t, s.state(), before)
 }
 
+func TestTheChecksumCoversSenderTypeAndBody(t *testing.T) {
+	m := withChecksum(parent, seal(&message{kind: typeUpdate, round: roundID{parent, 8}}, 100))
+	same(t, m.Body, unhex(t, "00000064 01 00000003 00 01 00000004 00000008 8a8dd8c8"))
+	s := onTree(t)
+	refused := func(from wire.NodeID, m wire.Message) {
+		t.Helper()
+		if err := s.router.Receive(s.Now, from, m); !errors.Is(err, wire.ErrMalformed) {
+			t.Errorf("type %d from %v, %x: %v", m.Type, from, m.Body, err)
+		}
+	}
+	refused(child, m)
+	refused(parent, wire.Message{Type: typeProbe, Body: m.Body})
+	for bit := range 8 * len(m.Body) {
+		refused(parent, wire.Message{Type: m.Type, Body: m.Body[:bit/8]})
+		m.Body[bit/8] ^= 1 << (bit % 8)
+		refused(parent, m)
+		m.Body[bit/8] ^= 1 << (bit % 8)
+	}
+	s.silent()
+	s.must(s.router.Receive(s.Now, parent, m))
+	s.sent(typeUpdate, child)
+}
+
 // Whatever a node hears, it sends only what can be parsed, and is a root with no
 // links or groups once its neighbours have gone.
 func FuzzReceive(f *testing.F) {

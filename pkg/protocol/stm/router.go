@@ -66,9 +66,13 @@ func (r *router) Leave(now time.Duration, group netip.Addr) {
 }
 
 func (r *router) Receive(now time.Duration, from wire.NodeID, in wire.Message) error {
-	switch {
-	case in.Type < typeUpdate || in.Type > typeAck:
+	if in.Type < typeUpdate || in.Type > typeAck {
 		return protocol.ErrUnknownMessage
+	}
+	in, err := verified(from, in)
+	switch {
+	case err != nil:
+		return err
 	case in.Type == typeAck:
 		return r.courier.receiveAck(from, in.Body)
 	}

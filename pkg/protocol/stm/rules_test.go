@@ -123,7 +123,7 @@ func TestAMessageIsRepeatedUntilItsAddresseeIsGivenUp(t *testing.T) {
 func TestACopyIsAcknowledgedAndNotObeyed(t *testing.T) {
 	s := onTree(t)
 	update := seal(&message{kind: typeUpdate, round: roundID{parent, 8}}, 100)
-	ack := wire.Message{Type: typeAck, Body: appendReceipts(nil, []receipt{{parent, 100}})}
+	ack := withChecksum(self, wire.Message{Type: typeAck, Body: appendReceipts(nil, []receipt{{parent, 100}})})
 	s.must(s.receive(parent, update))
 	same(t, s.Sent[1:], []wire.Message{ack})
 	s.answered(typeUpdate, child)

@@ -120,7 +120,7 @@ func seal(m *message, serial uint32) wire.Message {
 func (s *script) receive(from wire.NodeID, m wire.Message) error {
 	dBm, _ := s.Link(from).Signal()
 	s.Hear(from, dBm)
-	return s.router.Receive(s.Now, from, m)
+	return s.router.Receive(s.Now, from, withChecksum(from, m))
 }
 
 func (s *script) hears(from wire.NodeID, m message) {
@@ -136,8 +136,9 @@ func (s *script) next() (l letter, sent bool) {
 	if len(s.Sent) == 0 {
 		return l, false
 	}
-	var err error
-	s.must(l.parse(s.Sent[0].Body))
+	m, err := verified(self, s.Sent[0])
+	s.must(err)
+	s.must(l.parse(m.Body))
 	l.message, err = parseMessage(s.Sent[0].Type, l.content)
 	s.must(err)
 	s.Sent = s.Sent[1:]

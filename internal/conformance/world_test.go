@@ -1,0 +1,165 @@
+package conformance
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/internal/node"
+	"github.com/mcastd/mcastd/internal/protocols"
+)
+
+// world is a random mesh with a few groups, small enough to be run by the thousand.
+type world struct {
+	*meshtest.Mesh
+	t      *testing.T
+	random *rand.Rand
+	nodes  int
+	graph  meshtest.Graph
+	groups []*audience
+}
+
+// audience is a group's senders and receivers.
+type audience struct {
+	meshtest.Stream
+	receivers []int
+}
+
+// eachSeed runs a test for each protocol and count seeds, which the flag sets.
+func eachSeed(t *testing.T, flag string, count int, test func(t *testing.T, protocol string, seed uint64)) {
+	t.Helper()
+	t.Parallel()
+	if testing.Short() {
+		count = 1
+	}
+	for _, protocol := range protocols.Names() {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			for seed := range uint64(count) {
+				t.Run(fmt.Sprint(seed), func(t *testing.T) {
+					t.Cleanup(func() {
+						if t.Failed() {
+							t.Logf("seed %d; to repeat it: go test ./internal/conformance -run '^%s$' -%s %d",
+								seed, strings.ReplaceAll(t.Name(), "/", "$/^"), flag, seed+1)
+						}
+					})
+					test(t, protocol, seed)
+				})
+			}
+		})
+	}
+}
+
+func newWorld(t *testing.T, protocol string, seed uint64, options ...meshtest.Option) *world {
+	t.Helper()
+	w := &world{t: t, random: rand.New(rand.NewPCG(seed, 2))}
+	w.nodes = 4 + w.random.IntN(11)
+	w.graph = meshtest.Scatter(w.nodes, w.random)
+	w.Mesh = meshtest.New(t, protocol, w.graph, append(options, meshtest.Seed(seed))...)
+	for _, edge := range w.graph {
+		w.link(edge)
+	}
+	groups := []netip.Addr{meshtest.Group, meshtest.Group6, meshtest.Group.Next()}
+	for _, at := range w.random.Perm(len(groups))[:1+w.random.IntN(len(groups))] {
+		a := &audience{receivers: w.pick(1 + w.random.IntN(w.nodes/2))}
+		a.Stream = meshtest.Stream{Group: groups[at], From: w.pick(1 + w.random.IntN(3)), Size: 100}
+		a.Rate = len(a.From) + w.random.IntN(3)
+		if w.random.IntN(8) == 0 {
+			a.Size = 1600 // split at each hop
+		}
+		w.Join(a.Group, a.receivers...)
+		w.groups = append(w.groups, a)
+	}
+	return w
+}
+
+func (w *world) link(edge [2]int) { w.LinkAt(edge[0], edge[1], -82+20*w.random.Float64()) }
+
+func (w *world) pick(count int) []int {
+	nodes := w.random.Perm(w.nodes)[:count]
+	for i := range nodes {
+		nodes[i]++
+	}
+	return nodes
+}
+
+func (w *world) upTo(most time.Duration) time.Duration {
+	return time.Duration(w.random.Int64N(int64(most)))
+}
+
+func (w *world) streams(d time.Duration) []meshtest.Stream {
+	var streams []meshtest.Stream
+	for _, a := range w.groups {
+		a.For = d
+		streams = append(streams, a.Stream)
+	}
+	return streams
+}
+
+// sendFor starts every group's senders.
+func (w *world) sendFor(d time.Duration) {
+	for _, stream := range w.streams(d) {
+		w.Background(stream)
+	}
+}
+
+// liveGraph is the links between running nodes.
+func (w *world) liveGraph() meshtest.Graph {
+	running := w.Nodes()
+	return slices.DeleteFunc(slices.Clone(w.graph), func(edge [2]int) bool {
+		return !slices.Contains(running, edge[0]) || !slices.Contains(running, edge[1])
+	})
+}
+
+// mustDeliverAll checks that every packet reaches each receiver to which there is a path.
+func (w *world) mustDeliverAll() {
+	w.t.Helper()
+	graph, began := w.liveGraph(), w.Now()
+	for i, tally := range w.Streams(w.streams(10 * time.Second)...) {
+		a := w.groups[i]
+		for _, sender := range a.From {
+			reachable := graph.Reachable(sender)
+			for _, receiver := range a.receivers {
+				missed := 0
+				for number, from := range tally.Sent {
+					if from == sender && receiver != sender && reachable[receiver] && !slices.Contains(tally.Got[receiver], number) {
+						missed++
+					}
+				}
+				if missed > 0 {
+					w.t.Fatalf("from %v on, node %d missed %d packets of node %d to %v; the links are %v", began, receiver, missed, sender, a.Group, graph)
+				}
+			}
+		}
+	}
+}
+
+// mustForgetAll checks that once the applications have gone, a node knows its neighbours and no more.
+func (w *world) mustForgetAll() {
+	w.t.Helper()
+	for _, a := range w.groups {
+		w.Leave(a.Group, a.receivers...)
+	}
+	w.Run(90 * time.Second)
+	graph := w.liveGraph()
+	for _, n := range w.Nodes() {
+		if groups := w.Groups(n); len(groups) > 0 {
+			w.t.Fatalf("node %d still has %+v", n, groups)
+		}
+		if holdings := w.Holdings(n); holdings != (node.Holdings{}) {
+			w.t.Fatalf("node %d still has %+v", n, holdings)
+		}
+		for _, neighbor := range w.Neighbors(n) {
+			if other := int(neighbor.Node - meshtest.ID(0)); !slices.Contains(graph, edgeOf(n, other)) {
+				w.t.Fatalf("node %d still has %+v", n, neighbor)
+			}
+		}
+	}
+}
+
+func edgeOf(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
