@@ -70,7 +70,7 @@ fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x || exit 1; \
 	done
 
-chaos: ## Run 1,000 schedules of faults and 100 bursts of damage on each protocol
+chaos: ## Run 1,000 schedules of faults, and bursts of damaged frames, on each protocol
 	go test ./internal/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
 
 guest: export CGO_ENABLED := 0

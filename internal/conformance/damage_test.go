@@ -9,13 +9,25 @@ import (
 	"github.com/mcastd/mcastd/internal/status"
 )
 
-var bursts = flag.Int("bursts", 2, "random bursts of damaged frames for each protocol")
+var bursts = flag.Int("bursts", 1, "random bursts of damaged frames for each protocol")
 
-func TestDamage(t *testing.T) { eachSeed(t, "bursts", *bursts, runBurst) }
+func TestDamageByTheThousand(t *testing.T) {
+	eachSeed(t, "bursts", *bursts, func(t *testing.T, protocol string, seed uint64) {
+		t.Helper()
+		runBurst(t, protocol, seed, 2000)
+	})
+}
 
-func runBurst(t *testing.T, protocol string, seed uint64) {
+// In a long burst one damaged frame often undoes the harm of another.
+func TestDamageToAFewFrames(t *testing.T) {
+	eachSeed(t, "schedules", *schedules, func(t *testing.T, protocol string, seed uint64) {
+		t.Helper()
+		runBurst(t, protocol, seed, 100)
+	})
+}
+
+func runBurst(t *testing.T, protocol string, seed uint64, frames int) {
 	t.Helper()
-	const frames = 3000
 	w := newWorld(t, protocol, seed)
 	// An early burst finds the messages with which the mesh forms.
 	before, burst := time.Second+w.upTo(settle), 100*time.Millisecond+w.upTo(5*time.Second)

@@ -47,7 +47,7 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropOneWay:          {"one_way", "a routing message from a neighbour that does not hear this node"},
 	DropIDClash:         {"id_clash", "from another node that uses this node's ID"},
 	DropDuplicate:       {"duplicate", "a further copy of a packet; normal in a mesh"},
-	DropStale:           {"stale", "too far behind its flow to tell whether it is a copy"},
+	DropStale:           {"stale", "too far from the rest of its flow to tell whether it is a copy"},
 	DropNotOnPath:       {"not_on_path", "overheard, with no receiver here and no duty to relay; normal"},
 	DropNoRoute:         {"no_route", "no receiver is known for the group"},
 	DropHopLimit:        {"hop_limit", "crossed as many hops as its source allows"},

@@ -1,0 +1,138 @@
+package e2e
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/mdlayher/packet"
+	"golang.org/x/sys/unix"
+
+	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/status"
+)
+
+func TestDeliveryIsWholeAgainAfterDamagedFrames(t *testing.T) {
+	t.Parallel()
+	// They mostly wait, so all run at once, whatever -parallel says.
+	var running sync.WaitGroup
+	for _, protocol := range protocols.Names() {
+		running.Go(func() { t.Run(protocol, func(t *testing.T) { surviveDamage(t, protocol) }) })
+	}
+	running.Wait()
+}
+
+func surviveDamage(t *testing.T, protocol string) {
+	t.Helper()
+	// The promise is 20 s at the default timers. Quick ones need less.
+	const rounds, recovery = 350, 16 * time.Second
+	m := newMesh(t, lab.Line(3))
+	recorders := []*recorder{m.record(1), m.record(2), m.record(3)}
+	must(t, m.StartDaemons(t.Context(), quick(t, protocol)...))
+	sender, receiver := m.streams()
+	for _, r := range recorders {
+		r.stop()
+	}
+	if len(recorders[1].data) == 0 || len(recorders[1].control) == 0 {
+		t.Fatalf("the relay was heard to send %d data and %d control frames", len(recorders[1].data), len(recorders[1].control))
+	}
+
+	stop := sender.Background(t.Context(), usualSize, 5*usualPace)
+	random := rand.New(rand.NewPCG(1, 0))
+	for range rounds {
+		for _, r := range recorders {
+			must(t, r.sendDamaged(r.data, random))
+			must(t, r.sendDamaged(r.control, random))
+		}
+		time.Sleep(2 * time.Millisecond)
+	}
+	time.Sleep(recovery)
+	stop()
+
+	m.expectOneCopy(sender, 25, usualSize, receiver)
+	for _, node := range m.Nodes() {
+		must(t, node.CheckDaemon())
+		stats, err := m.client(node.Number).Stats(t.Context())
+		must(t, err)
+		if stats.Drops[status.DropMalformed] == 0 {
+			t.Errorf("no damaged frame reached node %d", node.Number)
+		}
+	}
+}
+
+// The offsets in an Ethernet frame, with IPv4 and UDP behind it.
+const (
+	sourceMACAt, etherTypeAt, etherPayloadAt = 6, 12, 14
+	udpAt, udpPayloadAt                      = etherPayloadAt + 20, udpAt + 8
+)
+
+// recorder keeps the frames that a node's daemon sends, to send them again from its radio.
+type recorder struct {
+	conn          *packet.Conn
+	listening     sync.WaitGroup
+	data, control [][]byte
+}
+
+func (m *mesh) record(node int) *recorder {
+	m.t.Helper()
+	r := new(recorder)
+	var radio *net.Interface
+	must(m.t, m.Node(node).Do(func() (err error) {
+		if radio, err = net.InterfaceByName(lab.RadioName); err == nil {
+			r.conn, err = packet.Listen(radio, packet.Raw, unix.ETH_P_ALL, nil)
+		}
+		return err
+	}))
+	m.t.Cleanup(func() { _ = r.conn.Close() })
+	r.listening.Go(func() { r.listen(radio.HardwareAddr) })
+	return r
+}
+
+func (r *recorder) listen(own net.HardwareAddr) {
+	numbers, buffer := config.Default().Wire, make([]byte, 1<<16)
+	for {
+		size, _, err := r.conn.ReadFrom(buffer)
+		if err != nil {
+			return
+		}
+		switch frame := buffer[:size]; {
+		case !bytes.Equal(frame[sourceMACAt:etherTypeAt], own):
+		case binary.BigEndian.Uint16(frame[etherTypeAt:]) == numbers.EtherType:
+			r.data = append(r.data, slices.Clone(frame))
+		case isIPv4(frame) && size > udpPayloadAt && binary.BigEndian.Uint16(frame[udpAt+2:]) == numbers.ControlPort:
+			r.control = append(r.control, slices.Clone(frame))
+		}
+	}
+}
+
+func (r *recorder) stop() {
+	_ = r.conn.SetReadDeadline(time.Now())
+	r.listening.Wait()
+}
+
+func isIPv4(frame []byte) bool { return binary.BigEndian.Uint16(frame[etherTypeAt:]) == unix.ETH_P_IP }
+
+// sendDamaged damages only what is mcastd's in one of the frames, so that the kernel lets it through.
+func (r *recorder) sendDamaged(frames [][]byte, random *rand.Rand) error {
+	if len(frames) == 0 {
+		return nil
+	}
+	frame := slices.Clone(frames[random.IntN(len(frames))])
+	if isIPv4(frame) {
+		size := copy(frame[udpPayloadAt:], meshtest.Damaged(frame[udpPayloadAt:], random))
+		binary.BigEndian.PutUint16(frame[udpAt+4:], uint16(udpPayloadAt-udpAt+size))
+		binary.BigEndian.PutUint16(frame[udpAt+6:], 0) // no checksum
+	} else {
+		frame = append(frame[:etherPayloadAt], meshtest.Damaged(frame[etherPayloadAt:], random)...)
+	}
+	_, err := r.conn.WriteTo(frame, &packet.Addr{HardwareAddr: frame[:sourceMACAt]})
+	return err
+}
