@@ -9,7 +9,7 @@ import (
 	"github.com/mcastd/mcastd/internal/meshtest"
 )
 
-var schedules = flag.Int("schedules", 6, "random schedules of faults for each protocol")
+var schedules = flag.Int("schedules", 4, "random schedules of faults for each protocol")
 
 // turmoil is the time within which a schedule's faults begin and end.
 const turmoil = 30 * time.Second

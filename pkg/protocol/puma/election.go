@@ -21,14 +21,17 @@ const (
 type deposedCore struct {
 	core     wire.NodeID
 	sequence uint32
+	roundAt  time.Duration
 	until    time.Duration
 }
 
 func sameRun(a, b uint32) bool { return a-b < sameRunSpan || b-a < sameRunSpan }
 
-func (g *group) isDeposed(a *announcement) bool {
+func (g *group) isDeposed(now time.Duration, a *announcement) bool {
 	return slices.ContainsFunc(g.deposed, func(d deposedCore) bool {
-		return d.core == a.core && d.sequence-a.sequence < sameRunSpan
+		// A lower round that began long after shows that the deposed one was a damaged copy.
+		disproved := a.sequence != d.sequence && now-a.age-d.roundAt > g.router.timers.CoreTimeout/2
+		return d.core == a.core && d.sequence-a.sequence < sameRunSpan && !disproved
 	})
 }
 
@@ -36,7 +39,7 @@ func (g *group) isDeposed(a *announcement) bool {
 func (g *group) hear(now time.Duration, from wire.NodeID, a *announcement) {
 	r := g.router
 	switch {
-	case g.isDeposed(a):
+	case g.isDeposed(now, a):
 		return
 	case a.core == g.core && sameRun(a.sequence, g.sequence):
 		g.follow(now, a)
@@ -48,7 +51,7 @@ func (g *group) hear(now time.Duration, from wire.NodeID, a *announcement) {
 		return
 	case a.core == r.self:
 		// The mesh still follows this node's previous run, which it takes up again.
-		g.depose(now, a.core, a.sequence)
+		g.depose(now, a.core, a.sequence, now-a.age)
 		g.claim(now)
 		return
 	default:
@@ -94,7 +97,7 @@ func (g *group) yieldsTo(now time.Duration, from wire.NodeID, a *announcement) b
 // setCore starts the group afresh under a core, or under none.
 func (g *group) setCore(now time.Duration, core wire.NodeID, sequence uint32, weight uint16) {
 	if g.core != 0 {
-		g.depose(now, g.core, g.sequence)
+		g.depose(now, g.core, g.sequence, g.roundAt)
 	}
 	g.core, g.sequence, g.weight, g.roundAt, g.coreSince = core, sequence, weight, now, now
 	g.list, g.distance, g.parent, g.collecting, g.resigned = g.list[:0], unreachable, 0, false, false
@@ -104,11 +107,11 @@ func (g *group) setCore(now time.Duration, core wire.NodeID, sequence uint32, we
 	}
 }
 
-func (g *group) depose(now time.Duration, core wire.NodeID, sequence uint32) {
+func (g *group) depose(now time.Duration, core wire.NodeID, sequence uint32, roundAt time.Duration) {
 	if len(g.deposed) == maxDeposed {
 		g.deposed = slices.Delete(g.deposed, 0, 1)
 	}
-	g.deposed = append(g.deposed, deposedCore{core, sequence, now + g.router.timers.CoreTimeout})
+	g.deposed = append(g.deposed, deposedCore{core, sequence, roundAt, now + g.router.timers.CoreTimeout})
 	g.router.env.Wake(now + g.router.timers.CoreTimeout)
 }
 

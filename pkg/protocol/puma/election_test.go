@@ -90,6 +90,15 @@ func TestCoreOvertakesADamagedSequence(t *testing.T) {
 	equal(t, "overtaken", wire.After(s.announcesBy(1001*ms).sequence, damaged.sequence), true)
 }
 
+func TestADamagedRoundThatTheCoreNeverHeardDoesNotDeposeIt(t *testing.T) {
+	s := start(t, DefaultPUMA(), 1)
+	s.hears(0, 2, announcement{core: 9, sequence: 1000, distance: 1})
+	s.hears(9100*ms, 2, announcement{core: 9, sequence: 999, distance: 1, age: 12 * time.Second})
+	equal(t, "core after a late copy", s.state().Core, 0)
+	s.hears(9200*ms, 2, announcement{core: 9, sequence: 4, distance: 1})
+	equal(t, "core after a live round", s.state().Core, 9)
+}
+
 func TestCoreThatLeftServesItsChildrenThenResigns(t *testing.T) {
 	s := start(t, DefaultCPUMA(), 9)
 	s.joins(0)
