@@ -1,22 +1,15 @@
 package e2e
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math/rand/v2"
-	"net"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
-	"github.com/mdlayher/packet"
-	"golang.org/x/sys/unix"
-
-	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/status"
 )
 
@@ -24,7 +17,7 @@ func TestDeliveryIsWholeAgainAfterDamagedFrames(t *testing.T) {
 	t.Parallel()
 	// They mostly wait, so all run at once, whatever -parallel says.
 	var running sync.WaitGroup
-	for _, protocol := range protocols.Names() {
+	for _, protocol := range testedProtocols() {
 		running.Go(func() { t.Run(protocol, func(t *testing.T) { surviveDamage(t, protocol) }) })
 	}
 	running.Wait()
@@ -68,58 +61,6 @@ func surviveDamage(t *testing.T, protocol string) {
 	}
 }
 
-// The offsets in an Ethernet frame, with IPv4 and UDP behind it.
-const (
-	sourceMACAt, etherTypeAt, etherPayloadAt = 6, 12, 14
-	udpAt, udpPayloadAt                      = etherPayloadAt + 20, udpAt + 8
-)
-
-// recorder keeps the frames that a node's daemon sends, to send them again from its radio.
-type recorder struct {
-	conn          *packet.Conn
-	listening     sync.WaitGroup
-	data, control [][]byte
-}
-
-func (m *mesh) record(node int) *recorder {
-	m.t.Helper()
-	r := new(recorder)
-	var radio *net.Interface
-	must(m.t, m.Node(node).Do(func() (err error) {
-		if radio, err = net.InterfaceByName(lab.RadioName); err == nil {
-			r.conn, err = packet.Listen(radio, packet.Raw, unix.ETH_P_ALL, nil)
-		}
-		return err
-	}))
-	m.t.Cleanup(func() { _ = r.conn.Close() })
-	r.listening.Go(func() { r.listen(radio.HardwareAddr) })
-	return r
-}
-
-func (r *recorder) listen(own net.HardwareAddr) {
-	numbers, buffer := config.Default().Wire, make([]byte, 1<<16)
-	for {
-		size, _, err := r.conn.ReadFrom(buffer)
-		if err != nil {
-			return
-		}
-		switch frame := buffer[:size]; {
-		case !bytes.Equal(frame[sourceMACAt:etherTypeAt], own):
-		case binary.BigEndian.Uint16(frame[etherTypeAt:]) == numbers.EtherType:
-			r.data = append(r.data, slices.Clone(frame))
-		case isIPv4(frame) && size > udpPayloadAt && binary.BigEndian.Uint16(frame[udpAt+2:]) == numbers.ControlPort:
-			r.control = append(r.control, slices.Clone(frame))
-		}
-	}
-}
-
-func (r *recorder) stop() {
-	_ = r.conn.SetReadDeadline(time.Now())
-	r.listening.Wait()
-}
-
-func isIPv4(frame []byte) bool { return binary.BigEndian.Uint16(frame[etherTypeAt:]) == unix.ETH_P_IP }
-
 // sendDamaged damages only what is mcastd's in one of the frames, so that the kernel lets it through.
 func (r *recorder) sendDamaged(frames [][]byte, random *rand.Rand) error {
 	if len(frames) == 0 {
@@ -129,10 +70,8 @@ func (r *recorder) sendDamaged(frames [][]byte, random *rand.Rand) error {
 	if isIPv4(frame) {
 		size := copy(frame[udpPayloadAt:], meshtest.Damaged(frame[udpPayloadAt:], random))
 		binary.BigEndian.PutUint16(frame[udpAt+4:], uint16(udpPayloadAt-udpAt+size))
-		binary.BigEndian.PutUint16(frame[udpAt+6:], 0) // no checksum
 	} else {
 		frame = append(frame[:etherPayloadAt], meshtest.Damaged(frame[etherPayloadAt:], random)...)
 	}
-	_, err := r.conn.WriteTo(frame, &packet.Addr{HardwareAddr: frame[:sourceMACAt]})
-	return err
+	return r.send(frame)
 }

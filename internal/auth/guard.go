@@ -30,23 +30,23 @@ type Arrival struct {
 type Verdict uint8
 
 const (
-	// Accept: act on it.
+	// Accept means that the node may act on it.
 	Accept Verdict = iota
-	// Taken: it was a challenge, or is held until one is answered.
+	// Taken means that it was a challenge, or is held until one is answered.
 	Taken
-	// Unsigned: this node has keys and the sender has none.
+	// Unsigned means that this node has keys and the sender has none.
 	Unsigned
-	// Keyless: the reverse.
+	// Keyless is the reverse.
 	Keyless
-	// Forged: no tag is of a key of this node's.
+	// Forged means that no tag is of a key of this node's.
 	Forged
-	// Replayed: it has come before, or cannot be shown not to have.
+	// Replayed means that it has come before, or cannot be shown not to have.
 	Replayed
-	// Unanswered: it was held for a challenge that got no answer.
+	// Unanswered means that it was held for a challenge that got no answer.
 	Unanswered
-	// Overflow: there was no room to hold it during a challenge.
+	// Overflow means that there was no room to hold it during a challenge.
 	Overflow
-	// Crowded: there is no room for another neighbour.
+	// Crowded means that there is no room for another neighbour.
 	Crowded
 )
 

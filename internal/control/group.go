@@ -10,8 +10,9 @@ import (
 // Admit opens the socket to a group, by name or number, in place of the daemon's own.
 // Call it before Serve.
 func (s *Server) Admit(group string) error {
-	gid, err := os.Getegid(), error(nil) // A set-group-ID directory must not choose another.
+	gid := os.Getegid() // A set-group-ID directory must not choose another.
 	if group != "" {
+		var err error
 		if gid, err = groupID(group); err != nil {
 			return fmt.Errorf("socket_group: there is no group %q: create it, or give its number", group)
 		}

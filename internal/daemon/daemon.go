@@ -38,6 +38,8 @@ const (
 // run routes until ctx ends, and then withdraws its changes to the host, but for
 // the device itself. A start that fails leaves the host as it was.
 func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logger) (err error) {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
 	if err := checkPrivileges(routingNeeds(cfg)...); err != nil {
 		return err
 	}
@@ -70,7 +72,7 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logg
 		defer cancel()
 		return d.loop.Run(d.router.endTurn)
 	})
-	err = d.serve(ctx, server)
+	err = d.serve(ctx, server, hangups)
 	d.lans.withdraw()
 	d.loop.Stop()
 	return errors.Join(err, loop.Wait(), d.supervisor.withdraw())
@@ -110,9 +112,7 @@ func assemble(cfg *config.Config, keys []auth.Key, log *zap.Logger, watcher *net
 func warner(log *zap.Logger) func(string) { return func(text string) { log.Warn(text) } }
 
 // serve makes the daemon ready, and keeps it so until ctx ends.
-func (d *daemon) serve(ctx context.Context, server *control.Server) error {
-	hangups := make(chan os.Signal, 1)
-	signal.Notify(hangups, syscall.SIGHUP)
+func (d *daemon) serve(ctx context.Context, server *control.Server, hangups <-chan os.Signal) error {
 	applications := d.router.applications
 	joined, err := applications.Groups()
 	if err != nil {

@@ -273,14 +273,8 @@ func etherTypeOf(address netip.Addr) uint16 {
 	return etherTypeIPv6
 }
 
-// transmitIP addresses a frame to a group's MAC (RFC 1112 and 2464).
 func (p *Port) transmitIP(group netip.Addr, packet []byte) bool {
-	g := group.As16()
-	to := wire.MAC{0x33, 0x33, g[12], g[13], g[14], g[15]}
-	if group.Is4() {
-		to = wire.MAC{0x01, 0x00, 0x5e, g[13] & 0x7f, g[14], g[15]}
-	}
-	return p.transmit(to, etherTypeOf(group), packet)
+	return p.transmit(wire.GroupMAC(group), etherTypeOf(group), packet)
 }
 
 func (p *Port) transmit(to wire.MAC, etherType uint16, payload []byte) bool {

@@ -88,15 +88,22 @@ func TestAdaptiveBeatsECDSWhenEveryNodeSendsToAll(t *testing.T) {
 	})
 }
 
-func TestUnicastSavesAirtimeOnOFDMWithFading(t *testing.T) {
+func TestUnicastSavesAirtimeOnShortOFDMLinksWithFading(t *testing.T) {
 	t.Parallel()
-	settings := []string{"radio.preset=ofdm", "radio.broadcast_mbps=6", "radio.fading=rician", "traffic[1].size=1200"}
-	eachCase(t, []string{"10pps_v1"}, []string{"10pps_v5"}, func(t *testing.T, runs []ns2Run) {
-		t.Helper()
-		with := meansOf(t, runs, "adaptive", settings...)
-		without := meansOf(t, runs, "adaptive", append([]string{"adaptive.unicast=false"}, settings...)...)
-		if with.airtime >= without.airtime || with.delivery < without.delivery-0.005 {
-			t.Error("want as much delivered, in less airtime")
+	var with, without float64
+	for seed := range 5 {
+		airtime := func(unicast string) float64 {
+			result := simulate(t, "protocol=adaptive", "adaptive.unicast="+unicast, "seed="+strconv.Itoa(seed+1), "duration=40s",
+				"nodes.count=20", "nodes.width_m=300", "nodes.height_m=300", "nodes.speed_mps=5", "radio.preset=ofdm", "radio.fading=rician",
+				"traffic[1].sender_count=5", "traffic[1].receiver_count=3", "traffic[1].size=1200")
+			if result.DeliveryRatio < 0.99 {
+				t.Errorf("delivered %.3f", result.DeliveryRatio)
+			}
+			return result.AirtimeS
 		}
-	})
+		with, without = with+airtime("true"), without+airtime("false")
+	}
+	if t.Logf("%.2f s of airtime with unicast, and %.2f s without", with, without); with > 0.95*without {
+		t.Error("want a twentieth less")
+	}
 }

@@ -8,6 +8,8 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
+
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 const (
@@ -71,14 +73,13 @@ func appendFrame(frame, packet []byte) (_ []byte, group netip.Addr) {
 		return frame, group
 	case len(packet) >= ipv4.HeaderLen && packet[0]>>4 == ipv4.Version:
 		source, group, kind = packet[12:16], netip.AddrFrom4([4]byte(packet[16:])), unix.ETH_P_IP
-		frame = append(frame, 0x01, 0x00, 0x5e, packet[17]&0x7f, packet[18], packet[19])
 	case len(packet) >= ipv6.HeaderLen && packet[0]>>4 == ipv6.Version:
 		source, group, kind = packet[20:24], netip.AddrFrom16([16]byte(packet[24:])), unix.ETH_P_IPV6
-		frame = append(append(frame, 0x33, 0x33), packet[36:40]...)
 	default:
 		return frame, group
 	}
-	frame = append(append(frame, 0x02, 0x00), source...)
+	to := wire.GroupMAC(group)
+	frame = append(append(append(frame, to[:]...), 0x02, 0x00), source...)
 	frame = binary.BigEndian.AppendUint16(frame, kind)
 	return append(frame, packet...), group
 }

@@ -69,3 +69,12 @@ func (m *MAC) UnmarshalText(text []byte) error {
 // After reports whether counter a is later than b, allowing for wrap-around
 // (RFC 1982).
 func After(a, b uint32) bool { return int32(a-b) > 0 }
+
+// GroupMAC is the Ethernet address of a group (RFC 1112 and 2464).
+func GroupMAC(group netip.Addr) MAC {
+	g := group.As16()
+	if group.Is4() {
+		return MAC{0x01, 0x00, 0x5e, g[13] & 0x7f, g[14], g[15]}
+	}
+	return MAC{0x33, 0x33, g[12], g[13], g[14], g[15]}
+}

@@ -16,6 +16,9 @@ func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, messa
 	if err != nil {
 		return err
 	}
+	if g := r.groups.Find(a.group); a.core != r.self && (g == nil || g.round.core != a.core) && r.rounds.Crowded(now) {
+		return protocol.ErrLimit
+	}
 	// Since no round is entered twice, none can have its ranks forgotten and dealt again.
 	if a.core == r.self || !r.rounds.First(now, a.round, floodLifetime) {
 		return nil

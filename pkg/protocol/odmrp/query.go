@@ -27,6 +27,9 @@ func (r *router) receiveQuery(now time.Duration, from wire.NodeID, body []byte) 
 	if err != nil {
 		return err
 	}
+	if g := r.groups.Find(q.group); q.source != r.self && (g == nil || g.routeTo(q.source) == nil) && r.queries.Crowded(now) {
+		return protocol.ErrLimit
+	}
 	key := queryKey{sourceKey{q.group, q.source}, q.sequence}
 	if q.source == r.self || !r.queries.First(now, key, r.config.ForwardingTimeout) {
 		return nil

@@ -221,7 +221,14 @@ func TestInventedSourcesAndGroupsAreBounded(t *testing.T) {
 		t.Fatal(err)
 	}
 	for id := range wire.NodeID(invented) {
-		s.hears(upstream, queryOf(other+id, 1, 1))
+		err = s.Protocol.Receive(0, upstream, encode(queryOf(other+id, 1, 1)))
+	}
+	if !errors.Is(err, protocol.ErrLimit) {
+		t.Errorf("the last invented source got %v", err)
+	}
+	s.Sent = nil
+	if s.hears(upstream, queryOf(source, 2, 1)); len(s.Sent) != 1 {
+		t.Errorf("a known source's query was passed on %d times", len(s.Sent))
 	}
 	s.Sent = nil
 	s.joins()

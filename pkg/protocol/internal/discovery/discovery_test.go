@@ -31,3 +31,16 @@ func TestSeenRemembersForALifetimeAndIsBounded(t *testing.T) {
 		t.Errorf("%d keys outlive their lifetime", len(seen.keys))
 	}
 }
+
+func TestSeenIsCrowdedWhileItStillHasRoom(t *testing.T) {
+	var seen Seen[int]
+	for key := 0; key < maxSeen && !seen.Crowded(0); key++ {
+		seen.First(0, key, time.Second)
+	}
+	if !seen.Crowded(0) || !seen.First(0, -1, time.Second) {
+		t.Error("strangers left no room for a known sender")
+	}
+	if seen.Crowded(time.Second) {
+		t.Error("it stays crowded past the lifetime")
+	}
+}

@@ -38,7 +38,8 @@ func (w *Wait) Packet(env protocol.Env, now, hold time.Duration) (action protoco
 // for idle. It reports whether a flow is still without a route.
 func (w *Wait) Advance(env protocol.Env, now time.Duration, group netip.Addr, idle time.Duration) bool {
 	if w.holding && protocol.Due(env, now, w.holdUntil) {
-		w.holding = false
+		// The released packets come back, and must not pass for a new flow.
+		w.holding, w.lastPacket = false, now
 		env.Release(group)
 	}
 	if w.started && !w.holding && protocol.Due(env, now, w.lastPacket+idle) {
