@@ -3,8 +3,10 @@ package bench
 import (
 	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"net"
 	"net/netip"
+	"slices"
 
 	rawsocket "github.com/mdlayher/packet"
 
@@ -137,7 +139,9 @@ func (v *inventor) announcement(origin wire.NodeID, group netip.Addr) wire.Messa
 		return wire.Message{Type: first + 3, Body: wire.AppendNode(append(long(wire.AppendNode(append(about, 0), origin), sequence), hops), origin)}
 	case "stm": // an UPDATE, in an envelope of one part
 		envelope := append(wire.AppendNodes(long(nil, v.dataFrames), []wire.NodeID{v.target}), 0, 1)
-		return wire.Message{Type: first, Body: long(wire.AppendNode(envelope, origin), sequence)}
+		body := long(wire.AppendNode(envelope, origin), sequence)
+		checksum := crc32.ChecksumIEEE(slices.Concat(wire.AppendNode(nil, v.hop.Sender), []byte{byte(first)}, body))
+		return wire.Message{Type: first, Body: long(body, checksum)}
 	default: // it has no message of its own
 		ack := wire.Ack{Group: group, Origin: origin, Boot: 1, Mask: 1}
 		return wire.Message{Type: wire.TypeAck, Body: ack.Append(nil)}
