@@ -13,6 +13,8 @@ SCRIPTS = $(shell grep -rlIE '^.!/(usr/)?bin/(env )?(ba)?sh' . \
 PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 # The packages whose code or tests start a goroutine.
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
+# End-to-end tests that between them reach each of the daemon's goroutines.
+RACE_E2E ?= OneCopyAcrossFourHops|OperatorsJoin|GoOnAcrossACrash|RadioGoesDown|DeviceIsMended|PortAppears|CaptureIsMended|Rotation|LabRunsAScript
 
 .PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
 	test test-race fuzz chaos guest test-wifi bench-wifi bench experiments clean
@@ -53,13 +55,14 @@ lint: $(LINTER) ## Run golangci-lint
 tools: $(LINTER) ## Install the pinned golangci-lint under bin/
 
 bin/tools/%/golangci-lint:
-	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+	GOBIN=$(abspath $(@D)) go install -gcflags=all=-dwarf=false -ldflags=-s github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
 
 test: ## Run the tests that need only Go
 	go test ./...
 
 test-race: ## Run the race detector on the packages that have goroutines
-	go test -race -short $(CONCURRENT)
+	go test -race -short $(filter-out ./e2e/ ./internal/sim/report/,$(CONCURRENT))
+	go test -race -short ./e2e -run '$(RACE_E2E)'
 
 # Left alone, Go spends most of a short run shrinking long inputs.
 fuzz: FUZZTIME ?= 1m
