@@ -136,7 +136,8 @@ func (r *router) endLANTurn(now time.Duration) time.Duration {
 }
 
 func (r *router) reach(now time.Duration) wire.Reach {
-	serves := func(n status.Neighbor) bool { return n.Symmetric && n.Protocol == r.cfg.Choice().Name }
+	ours := r.cfg.Choice().Name
+	serves := func(n status.Neighbor) bool { return n.Symmetric && n.Protocol == ours }
 	switch {
 	case !slices.ContainsFunc(r.ports, func(p *port) bool { return p != nil }):
 		return wire.ReachNone

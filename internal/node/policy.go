@@ -51,12 +51,11 @@ func (g *group) withinRate(now time.Duration, ip wire.IP, size int) bool {
 	timeFor := func(bytes int) time.Duration {
 		return time.Duration(float64(bytes) * 8 / g.treatment.RateKbps * float64(time.Millisecond))
 	}
-	ahead := time.Second
-	if ip.LaterFragment && g.datagramPassed {
-		ahead += timeFor(longestDatagram)
-	}
-	passes := g.spentUntil <= now+ahead && (!ip.LaterFragment || g.datagramPassed)
-	if !ip.LaterFragment {
+	var passes bool
+	if ip.LaterFragment {
+		passes = g.datagramPassed && g.spentUntil <= now+time.Second+timeFor(longestDatagram)
+	} else {
+		passes = g.spentUntil <= now+time.Second
 		g.datagramPassed = passes
 	}
 	if passes {

@@ -79,7 +79,11 @@ type Challenge struct {
 // Append adds the frame to b.
 func (c *Challenge) Append(b []byte) []byte {
 	b = c.append(b, KindChallenge, commonSize, 1+len(c.Nonce)+8)
-	b = append(b, map[bool]byte{true: 1}[c.IsAnswer])
+	var flags byte
+	if c.IsAnswer {
+		flags = 1
+	}
+	b = append(b, flags)
 	return binary.BigEndian.AppendUint64(append(b, c.Nonce[:]...), c.Since)
 }
 
