@@ -99,6 +99,9 @@ func (g *Guard) SetKeys(keys []Key) {
 	}
 }
 
+// SetMaxPeers changes the limit. Peers beyond a lower one stay.
+func (g *Guard) SetMaxPeers(maxPeers int) { g.maxPeers = maxPeers }
+
 // Overhead is what Sign adds to a frame.
 func (g *Guard) Overhead() int { return wire.TrailerSize(len(g.macs)) }
 

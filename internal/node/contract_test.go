@@ -20,9 +20,12 @@ type puppet struct {
 	messages []wire.MessageType
 }
 
-func (p *puppet) New(env protocol.Env) protocol.Protocol {
-	p.env, p.Protocol = env, smf.DefaultFlood().New(env)
-	return p
+// puppetTable survives the copy that a node makes of its protocol's table.
+type puppetTable struct{ puppet *puppet }
+
+func (t *puppetTable) New(env protocol.Env) protocol.Protocol {
+	t.puppet.env, t.puppet.Protocol = env, smf.DefaultFlood().New(env)
+	return t.puppet
 }
 
 func (p *puppet) Route(time.Duration, *protocol.Packet) protocol.Decision { return p.decision }
@@ -40,7 +43,7 @@ func (p *puppet) Receive(_ time.Duration, _ wire.NodeID, message wire.Message) e
 func newPuppet(t *testing.T, id wire.NodeID, decision protocol.Decision) (*bench, *puppet) {
 	t.Helper()
 	p := &puppet{decision: decision}
-	return newBench(t, "flood", id, func(c *Config) { c.Protocol.Config = p }), p
+	return newBench(t, "flood", id, func(c *Config) { c.Protocol.Config = &puppetTable{p} }), p
 }
 
 func TestUnicastGoesToEachKnownNextHop(t *testing.T) {

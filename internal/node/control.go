@@ -128,6 +128,8 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 		return n.receiveHello(link, message.Body)
 	case message.Type == wire.TypeAck:
 		return n.receiveAck(link.Node, message.Body)
+	case message.Type == wire.TypeEchoReply:
+		return n.receiveReply(message.Body)
 	}
 	return protocol.ErrUnknownMessage
 }

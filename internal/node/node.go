@@ -72,6 +72,7 @@ type Node struct {
 	nextSweep    time.Duration
 
 	protocol protocol.Protocol
+	tuning   protocol.Config  // the node's own copy, which the protocol reads
 	greeter  protocol.Greeter // the protocol, if it is one
 	radios   []*radio
 	guard    *auth.Guard
@@ -81,6 +82,7 @@ type Node struct {
 	notices  map[noticeKey]*standingNotice
 	outbox   outbox
 	hello    helloTimer
+	echoes   echoes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
 
@@ -126,6 +128,7 @@ func New(config Config, host Host) *Node {
 		controlCounts: map[wire.NodeID]int{},
 		outbox:        outbox{due: protocol.Never},
 		hello:         helloTimer{due: protocol.Never, earliest: protocol.Never},
+		echoes:        echoes{asked: map[uint32]*ownPing{}, trails: map[forward.FlowKey]*trail{}},
 		flows:         forward.NewFlows(limits.Flows),
 		cache:         forward.NewCache(limits.QueueBytes),
 		pool:          forward.NewPool(limits.QueueBytes),
@@ -135,12 +138,13 @@ func New(config Config, host Host) *Node {
 		n.stats = new(status.Stats)
 	}
 	n.boot = n.random.Uint32()
-	n.guard = auth.New(guardOwner{n}, config.Entropy, 2*limits.Neighbors)
+	n.guard = auth.New(guardOwner{n}, config.Entropy, limits.peers())
 	n.guard.SetKeys(config.Keys)
 	n.watch = forward.NewWatch(n.pool)
 	n.receipts = forward.NewReceipts(n.sendAck)
 	n.joiner = forward.NewJoiner(limits.Fragments, n.lostFragments)
-	n.protocol = config.Protocol.Config.New(env{n})
+	n.tuning = clone(config.Protocol.Config)
+	n.protocol = n.tuning.New(env{n})
 	n.greeter, _ = n.protocol.(protocol.Greeter)
 	return n
 }
@@ -187,6 +191,7 @@ func (n *Node) sweep() {
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)
 	n.joiner.Expire(n.now)
+	n.echoes.expire(n.now)
 	n.expireGroups()
 	n.expireNotices()
 }

@@ -42,9 +42,13 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 		n.radios = append(n.radios, r)
 	}
 	r.Radio = description
-	r.channel.BroadcastMbps = cmp.Or(description.BroadcastMbps, n.settings.Link.BroadcastMbps)
-	r.channel.UnicastMbps = cmp.Or(description.UnicastMbps, n.settings.Link.UnicastMbps)
+	r.setRates(&n.settings.Link)
 	n.solicitHellos()
+}
+
+func (r *radio) setRates(configured *linkmon.Config) {
+	r.channel.BroadcastMbps = cmp.Or(r.BroadcastMbps, configured.BroadcastMbps)
+	r.channel.UnicastMbps = cmp.Or(r.UnicastMbps, configured.UnicastMbps)
 }
 
 // RemoveRadio stops the use of a radio, and forgets the neighbours heard on it.

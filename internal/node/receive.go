@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/auth"
+	"github.com/mcastd/mcastd/internal/echo"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -163,9 +164,12 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 		Relayed: flow.Relayed(in.Sequence) || in.Origin == n.id,
 		Flooded: in.Flags.Has(wire.FlagFlood),
 	}
-	delivered := packet.First && g.joined && in.Origin != n.id
-	if packet.First {
+	wanted := packet.First && g.joined && in.Origin != n.id
+	number, isPing := echo.Number(payload)
+	if packet.First && !isPing {
 		flow.Source, flow.Hops = ip.Source, packet.Hops
+	}
+	if packet.First {
 		g.traffic.Received++
 		n.stats.Packets.Received++
 	} else {
@@ -182,12 +186,14 @@ func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
 	if unheard && packet.Named && in.Flags.Has(wire.FlagAckWanted) {
 		n.receipts.Owe(flow, in.Sequence, n.now+decision.AckDelay)
 	}
-	if delivered {
+	if isPing && in.Origin != n.id {
+		n.heardRequest(g, flow.FlowKey, in, number, packet.First)
+	} else if wanted {
 		g.traffic.Delivered++
 		n.stats.Packets.Delivered++
 		n.host.Deliver(payload)
 	}
-	if !relayed && (!delivered || reason.lost()) {
+	if !relayed && (!wanted || reason.lost()) {
 		n.drop(status.Drop(reason))
 	}
 }

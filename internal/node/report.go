@@ -21,7 +21,7 @@ func (n *Node) Neighbors(now time.Duration) []status.Neighbor {
 			Node: link.Node, Address: link.Address, MAC: link.MAC,
 			Protocol: protocols.NameOf(link.Protocol), Loss: link.Loss(),
 			Symmetric: link.Symmetric, Stable: link.Stable(), StabilityFrom: status.FromLoss,
-			AgeS: seconds(now - link.LastHeard),
+			AgeS: seconds(now - link.LastHeard), Hears: slices.Clone(link.Hears),
 		}
 		if !link.Address.IsValid() {
 			// Only data has been heard so far, and an ID is by default the address.
@@ -62,6 +62,9 @@ func (n *Node) Groups(now time.Duration) []status.Group {
 func (n *Node) sources(now time.Duration) map[netip.Addr][]status.Source {
 	sources := map[netip.Addr][]status.Source{}
 	for flow := range n.flows.All() {
+		if !flow.Source.IsValid() { // It has only pinged.
+			continue
+		}
 		sources[flow.Group] = append(sources[flow.Group],
 			status.Source{Node: flow.Origin, Address: flow.Source, Hops: flow.Hops, AgeS: seconds(now - flow.LastNew)})
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/echo"
 	"github.com/mcastd/mcastd/internal/policy"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
@@ -24,17 +25,27 @@ func (n *Node) Send(now time.Duration, packet []byte) bool {
 	if !ok {
 		return false
 	}
+	// A LAN host must not be able to make every member answer.
+	if _, isPing := echo.Number(packet); isPing {
+		n.drop(status.DropLocalGroup)
+		return false
+	}
+	return n.enter(ip, packet)
+}
+
+// enter numbers and routes a packet that has been admitted.
+func (n *Node) enter(ip wire.IP, packet []byte) bool {
 	g, flow := n.openFlow(forward.FlowKey{Origin: n.id, Boot: n.boot, Group: ip.Destination})
 	if flow == nil {
 		return false
 	}
-	if !g.withinRate(now, ip, len(packet)) {
+	if !g.withinRate(n.now, ip, len(packet)) {
 		n.drop(status.DropRateLimit)
 		return false
 	}
 	g.sequence++
-	flow.See(now, g.sequence)
-	flow.Source = ip.Source
+	flow.See(n.now, g.sequence)
+	flow.Source = cmp.Or(ip.Source, flow.Source) // A ping has none.
 	g.traffic.Sent++
 	n.stats.Packets.Sent++
 

@@ -30,6 +30,9 @@ type Limits struct {
 	ControlRate int `toml:"control_rate" range:"10,1000000"`
 }
 
+// peers leaves the guard room for each neighbour to restart.
+func (l *Limits) peers() int { return 2 * l.Neighbors }
+
 // DefaultSettings has limits well above real use.
 func DefaultSettings() Settings {
 	return Settings{

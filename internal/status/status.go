@@ -64,6 +64,8 @@ type Neighbor struct {
 	Stable        bool        `json:"stable"`
 	StabilityFrom string      `json:"stability_from"`
 	AgeS          float64     `json:"age_s"` // since it was last heard
+	// Hears lists its own neighbours, as of its latest hello.
+	Hears []wire.NodeID `json:"hears,omitempty"`
 }
 
 // Who holds a group's membership on this node.

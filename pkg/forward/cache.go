@@ -19,6 +19,9 @@ type Cache struct {
 // NewCache returns a cache of at most budget bytes.
 func NewCache(budget int) *Cache { return &Cache{pool: NewPool(budget)} }
 
+// SetBudget changes the budget, for the packets to come.
+func (c *Cache) SetBudget(budget int) { c.pool.SetBudget(budget) }
+
 // Used is the bytes of the budget that are taken.
 func (c *Cache) Used() int { return c.pool.Used() }
 

@@ -91,6 +91,9 @@ type Flows struct {
 // forget one whose copies may still come.
 func NewFlows(limit int) *Flows { return &Flows{limit: limit, table: map[FlowKey]*Flow{}} }
 
+// SetLimit changes the limit. Flows beyond a lower one go on.
+func (t *Flows) SetLimit(limit int) { t.limit = limit }
+
 // Find returns a known flow, or nil.
 func (t *Flows) Find(key FlowKey) *Flow { return t.table[key] }
 

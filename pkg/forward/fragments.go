@@ -62,6 +62,9 @@ type Joiner struct {
 // calls lost for each that it gives up. The oldest makes room for a new one.
 func NewJoiner(limit int, lost func(forRoom bool)) *Joiner { return &Joiner{limit: limit, lost: lost} }
 
+// SetLimit changes the limit, for the packets to come.
+func (j *Joiner) SetLimit(limit int) { j.limit = limit }
+
 // Add takes a piece, and returns the packet once it is whole. That is valid
 // until the next call.
 func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []byte) []byte {

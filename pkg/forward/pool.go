@@ -39,6 +39,14 @@ type Pool struct {
 // NewPool returns a pool that allocates as it is used.
 func NewPool(budget int) *Pool { return &Pool{budget: budget} }
 
+// SetBudget changes the budget. What is lent beyond a smaller one stays valid.
+func (p *Pool) SetBudget(budget int) {
+	if budget < p.budget {
+		p.free = nil
+	}
+	p.budget = budget
+}
+
 // Used is the bytes of the budget that are lent.
 func (p *Pool) Used() int { return p.used }
 

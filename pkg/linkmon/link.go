@@ -29,9 +29,11 @@ type Link struct {
 	LastHeard time.Duration
 	// Boot changes when the neighbour restarts. It is zero until a control packet has come.
 	Boot uint32
-	// Symmetric says that the neighbour's latest hello listed this node.
+	// Hears lists the nodes in the neighbour's latest hello.
+	Hears []wire.NodeID
+	// Symmetric says that this node is among them.
 	Symmetric bool
-	// OneWay says that it did not, although it has had time to hear this node.
+	// OneWay says that it is not, although the neighbour has had time to hear this node.
 	OneWay bool
 
 	since         time.Duration // when the present spell of contact began

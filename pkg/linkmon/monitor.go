@@ -39,7 +39,17 @@ type Monitor struct {
 
 // New returns a Monitor that keeps at most limit links.
 func New(config Config, limit int) *Monitor {
-	return &Monitor{config: config, stableDBm: config.stableDBm(), limit: limit, byStation: map[station]*Link{}}
+	m := &Monitor{byStation: map[station]*Link{}}
+	m.Configure(config, limit)
+	return m
+}
+
+// Configure changes the settings. The links stay, even beyond a lower limit.
+func (m *Monitor) Configure(config Config, limit int) {
+	m.config, m.stableDBm, m.limit = config, config.stableDBm(), limit
+	for _, link := range m.links {
+		link.sensitivity, link.lag = config.SensitivityDBm, config.SignalSmoothing
+	}
 }
 
 // Links lists every link, in order of node. The caller must not change or keep the slice.
@@ -104,8 +114,9 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 	return link
 }
 
-// HeardHello notes whether a neighbour hears this node.
+// HeardHello notes whom a neighbour hears.
 func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
+	link.Hears = append(link.Hears[:0], hello.Heard...)
 	link.Symmetric = slices.Contains(hello.Heard, self)
 	// A node that sends no hellos may be unheard only because it is quiet.
 	hadTime := m.config.HelloInterval > 0 && link.LastHeard-link.since > m.config.HelloInterval

@@ -55,6 +55,7 @@ type MessageType uint8
 const (
 	TypeHello         MessageType = 1
 	TypeAck           MessageType = 2
+	TypeEchoReply     MessageType = 3
 	FirstProtocolType MessageType = 32
 )
 
