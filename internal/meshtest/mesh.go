@@ -13,6 +13,7 @@ import (
 	"github.com/mcastd/mcastd/internal/node"
 	"github.com/mcastd/mcastd/internal/protocols"
 	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -88,9 +89,9 @@ func Tune[C any](change func(*C)) Option {
 }
 
 // New starts a protocol on every node of a graph.
-func New(t T, protocol string, graph Graph, options ...Option) *Mesh {
+func New(t T, name string, graph Graph, options ...Option) *Mesh {
 	t.Helper()
-	choice, err := protocols.Lookup(protocol)
+	choice, err := protocols.Lookup(name)
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
@@ -160,6 +161,13 @@ func (m *Mesh) Stop(n int) { m.hosts[n].stop() }
 
 // Start runs a new router on a node, in place of any other.
 func (m *Mesh) Start(n int) { m.hosts[n].start() }
+
+// Retune gives a running node other settings of its protocol, and the mesh's Settings, as a reload does.
+func (m *Mesh) Retune(n int, config protocol.Config) {
+	m.hosts[n].call(func(router *node.Node, now time.Duration) {
+		router.Reconfigure(now, node.Tuning{Protocol: config, Settings: m.Settings})
+	})
+}
 
 // Join adds a receiver of a group to each of the nodes.
 func (m *Mesh) Join(group netip.Addr, nodes ...int) {

@@ -28,6 +28,12 @@ var (
 
 // Config is a protocol's table of the configuration, as a pointer to a struct
 // whose fields have toml and range tags.
+//
+// Between calls the router may overwrite the struct with any valid settings. It then
+// calls Advance, and has the next hello leave soon. So a protocol keeps the pointer
+// and reads a setting when it needs it, and Advance brings forward what was planned
+// under a longer one. A shorter timeout should spare, for a while, the nodes that
+// are still on the old schedule.
 type Config interface {
 	// New starts the protocol on one node.
 	New(env Env) Protocol
@@ -86,7 +92,8 @@ type Env interface {
 	// as a unicast to a neighbour, or as a broadcast if that is zero. It is Never
 	// for a neighbour whose signal is unknown.
 	Airtime(neighbor wire.NodeID, size int) time.Duration
-	// MaxGroups is how many groups the protocol may keep state for.
+	// MaxGroups is how many groups the protocol may keep state for. It may change
+	// between calls: a lower limit refuses new groups, and evicts none.
 	MaxGroups() int
 	// Broadcast copies a message of at most wire.MaxMessage bytes for all
 	// neighbours. It leaves within jitter, in one packet with others that wait.

@@ -8,7 +8,7 @@ import (
 // Table is a protocol's state for each group, bounded by Env.MaxGroups, and kept
 // in order of address so that a run can be repeated exactly.
 type Table[G any] struct {
-	limit  int
+	env    Env
 	index  map[netip.Addr]*G
 	sorted []row[G]
 }
@@ -20,7 +20,7 @@ type row[G any] struct {
 
 // NewTable returns an empty table.
 func NewTable[G any](env Env) *Table[G] {
-	return &Table[G]{limit: env.MaxGroups(), index: map[netip.Addr]*G{}}
+	return &Table[G]{env: env, index: map[netip.Addr]*G{}}
 }
 
 // Find returns a group's state, or nil.
@@ -31,7 +31,7 @@ func (t *Table[G]) Open(group netip.Addr, create func(netip.Addr) *G) (*G, error
 	if state := t.index[group]; state != nil {
 		return state, nil
 	}
-	if len(t.sorted) >= t.limit {
+	if len(t.sorted) >= t.env.MaxGroups() {
 		return nil, ErrLimit
 	}
 	at, _ := slices.BinarySearchFunc(t.sorted, group, func(r row[G], group netip.Addr) int { return r.group.Compare(group) })

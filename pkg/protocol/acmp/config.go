@@ -68,7 +68,7 @@ func Default() *Config {
 }
 
 // New implements protocol.Config.
-func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, *c) }
+func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, c) }
 
 // Validate checks that the keys make sense together.
 func (c *Config) Validate() error {

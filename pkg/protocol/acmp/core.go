@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -13,18 +14,15 @@ const sameRunSpan = 1 << 16
 
 func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, message wire.Message) error {
 	a, err := parseAdvertisement(message.Body)
-	if err != nil {
+	if err != nil || a.core == r.self {
 		return err
 	}
-	if g := r.groups.Find(a.group); a.core != r.self && (g == nil || g.round.core != a.core) && r.rounds.Crowded(now) {
-		return protocol.ErrLimit
-	}
+	g := r.groups.Find(a.group)
 	// Since no round is entered twice, none can have its ranks forgotten and dealt again.
-	if a.core == r.self || !r.rounds.First(now, a.round, floodLifetime) {
-		return nil
+	if first, err := r.rounds.First(now, a.round, floodLifetime, g != nil && g.round.core == a.core); !first {
+		return err
 	}
-	g, err := r.groups.Open(a.group, r.newGroup)
-	if err != nil {
+	if g, err = r.groups.Open(a.group, r.newGroup); err != nil {
 		return err
 	}
 	if a.core == g.round.core && g.round.sequence-a.sequence < sameRunSpan {
@@ -43,13 +41,20 @@ func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, messa
 // leads reports whether this node is the core, and has not resigned.
 func (g *group) leads() bool { return g.refreshAt != protocol.Never }
 
+// expiry is when the round ends, unless another follows.
+func (g *group) expiry() time.Duration {
+	if g.upstream == 0 {
+		return g.dismissAt
+	}
+	return min(g.dismissAt, g.began+g.router.coreTimeout.InForce())
+}
+
 func (g *group) hearAdvertisement(now time.Duration, from wire.NodeID, a advertisement) {
 	r := g.router
 	switch {
 	case a.core >= g.round.core, a.peer == g.round.core && !g.leads():
 		g.enter(now, a.round, from)
-		g.expiresAt = now + r.config.coreTimeout()
-		r.env.Wake(g.expiresAt)
+		r.env.Wake(g.expiry())
 		g.join(now)
 	case g.leads():
 		// The loser and its followers are cut off until they hear this core.
@@ -63,17 +68,17 @@ func (g *group) hearResignation(now time.Duration, a advertisement) {
 	switch {
 	case a.core != g.round.core:
 	case a.peer == 0, a.peer == r.self:
-		g.expiresAt = now
+		g.dismissAt = now
 	default:
 		// Should the successor fail to advertise, the other sources compete.
-		g.expiresAt = min(g.expiresAt, now+r.config.JoinTimeout)
+		g.dismissAt = min(g.dismissAt, now+r.config.JoinTimeout)
 	}
 	r.env.Wake(now)
 }
 
 // claim makes this node the core, in place of any that it has followed.
 func (g *group) claim(now time.Duration) {
-	g.replaced, g.replacedUntil = g.round.core, now+g.router.config.coreTimeout()
+	g.replaced, g.replacedAt = g.round.core, now
 	g.refresh(now)
 }
 
@@ -81,10 +86,9 @@ func (g *group) claim(now time.Duration) {
 func (g *group) refresh(now time.Duration) {
 	r := g.router
 	if r.nextRefresh <= now {
-		// Jitter is subtracted, so that a round is never late (RFC 5148).
-		r.nextRefresh = now + r.config.RefreshInterval - protocol.Jitter(r.env.Rand(), min(r.config.Jitter, r.config.RefreshInterval/4))
+		r.nextRefresh = timers.NextRound(r.env, now, r.config.RefreshInterval, r.config.Jitter)
 	}
-	if g.replacedUntil <= now {
+	if g.replacedAt+r.coreTimeout.InForce() <= now {
 		g.replaced = 0
 	}
 	g.enter(now, round{g.addr, r.self, r.nextSequence()}, 0)
@@ -115,7 +119,7 @@ func (g *group) advanceCore(now time.Duration) {
 		g.resign(now)
 	}
 	switch {
-	case !protocol.Due(env, now, g.expiresAt):
+	case !protocol.Due(env, now, g.expiry()):
 	case g.isSource(now):
 		g.claim(now)
 	default:

@@ -8,6 +8,7 @@ import (
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -29,15 +30,15 @@ type group struct {
 	// founding holds a new core's packets even once it has a child, for the far receivers' sake.
 	founding bool
 	// replaced is the core from which this node took over, for as long as others may follow it.
-	replaced      wire.NodeID
-	replacedUntil time.Duration
+	replaced   wire.NodeID
+	replacedAt time.Duration
 }
 
 // place is all that lasts for one round only. It has no core if none is known.
 type place struct {
 	round     round
 	began     time.Duration
-	expiresAt time.Duration
+	dismissAt time.Duration // Never, unless the core has resigned
 	refreshAt time.Duration // Never, unless this node leads the group
 
 	// upstream is the reverse path: the neighbour from which the CA came first.
@@ -62,7 +63,7 @@ func (g *group) enter(now time.Duration, round round, upstream wire.NodeID) {
 	r := g.router
 	g.place = place{
 		round: round, began: now, upstream: upstream, rank: unranked,
-		expiresAt: protocol.Never, refreshAt: protocol.Never,
+		dismissAt: protocol.Never, refreshAt: protocol.Never,
 	}
 	if len(g.edges) > 0 {
 		g.edges.retire(now + r.config.Handover)
@@ -87,16 +88,30 @@ func (g *group) tell(now time.Duration, neighbor wire.NodeID, n note) {
 	g.router.post(now, neighbor, n)
 }
 
+// retune cuts short what was planned under longer settings.
+func (g *group) retune(now time.Duration) {
+	config := g.router.config
+	timers.Hasten(&g.refreshAt, now+config.RefreshInterval)
+	timers.Hasten(&g.dismissAt, now+config.JoinTimeout)
+	timers.Hasten(&g.request.deadline, now+config.JoinTimeout)
+	timers.Hasten(&g.sourceUntil, now+config.SourceTimeout)
+	timers.Hasten(&g.otherSourceUntil, now+config.SourceTimeout)
+	for i := range g.edges {
+		timers.Hasten(&g.edges[i].until, now+config.Handover)
+	}
+}
+
 // advance runs the group's timers, and reports whether it is still worth keeping.
 func (g *group) advance(now time.Duration) bool {
-	env := g.router.env
+	env, config := g.router.env, g.router.config
+	g.retune(now)
 	g.advanceCore(now)
 	if g.request.open() && protocol.Due(env, now, g.request.deadline) {
 		g.fail(now)
 	}
 	g.advanceRepairs(now)
 	g.edges.expire(env, now)
-	waiting := g.firstPackets.Advance(env, now, g.addr, g.router.config.SourceTimeout)
+	waiting := g.firstPackets.Advance(env, now, g.addr, config.JoinTimeout, config.SourceTimeout)
 	return g.round.core != 0 || g.receiver || len(g.edges) > 0 || waiting
 }
 

@@ -162,7 +162,7 @@ func (g *group) needed(now time.Duration) bool {
 
 // prune takes a node that nobody needs off the tree, unless a refresh is about to.
 func (g *group) prune(now time.Duration) {
-	config := &g.router.config
+	config := g.router.config
 	untilRefresh := g.began + config.RefreshInterval - now
 	refreshIsNear := 0 < untilRefresh && untilRefresh <= config.LeaveWindow
 	if !g.needed(now) && !g.request.open() && !refreshIsNear {

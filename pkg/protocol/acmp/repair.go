@@ -45,7 +45,7 @@ func (g *group) advanceRepairs(now time.Duration) {
 
 // widenSearch floods the next ring, and reports false if the last has failed.
 func (g *group) widenSearch(now time.Duration, e *edge) bool {
-	r, config := g.router, &g.router.config
+	r, config := g.router, g.router.config
 	ring := discovery.Ring{Start: config.RingStart, Step: config.RingStep, Threshold: config.GreatestRange, Widest: config.GreatestRange}
 	if e.rings > 0 && ring.Hops(e.rings-1) == ring.Widest {
 		e.ringAt = protocol.Never
@@ -69,8 +69,12 @@ func (r *router) receiveSearch(now time.Duration, from wire.NodeID, message wire
 	}
 	// A node that has restarted has lost its rank, and so stays out until the next CA.
 	g := r.following(s.round)
-	if g == nil || s.seeker == r.self || !r.searches.First(now, searchID{s.seeker, s.id}, floodLifetime) {
+	if g == nil || s.seeker == r.self {
 		return nil
+	}
+	known := r.env.Link(s.seeker) != nil || g.edges.find(s.seeker) != nil
+	if first, err := r.searches.First(now, searchID{s.seeker, s.id}, floodLifetime, known); !first {
+		return err
 	}
 	switch {
 	case s.sought != r.self:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -14,10 +15,11 @@ const floodLifetime = 10 * time.Second
 
 // router is one node's part in every group.
 type router struct {
-	env    protocol.Env
-	self   wire.NodeID
-	config Config
-	groups *protocol.Table[group]
+	env         protocol.Env
+	self        wire.NodeID
+	config      *Config
+	coreTimeout timers.Timeout
+	groups      *protocol.Table[group]
 
 	// sequence numbers everything that this node floods.
 	sequence uint32
@@ -33,11 +35,13 @@ type router struct {
 	body     []byte
 }
 
-func newRouter(env protocol.Env, config Config) *router {
-	return &router{
+func newRouter(env protocol.Env, config *Config) *router {
+	r := &router{
 		env: env, self: env.Self(), config: config,
 		groups: protocol.NewTable[group](env), sequence: env.FirstSequence(), mailbox: mailbox{},
 	}
+	r.coreTimeout.Follow(env, 0, config.coreTimeout())
+	return r
 }
 
 func (r *router) Join(now time.Duration, addr netip.Addr) error {
@@ -80,6 +84,8 @@ func (r *router) following(round round) *group {
 }
 
 func (r *router) Advance(now time.Duration) {
+	r.coreTimeout.Follow(r.env, now, r.config.coreTimeout())
+	timers.Hasten(&r.nextRefresh, now+r.config.RefreshInterval)
 	r.groups.Sweep(func(g *group) bool { return g.advance(now) })
 	r.mailbox.flush(r.env)
 }

@@ -39,8 +39,8 @@ func (r *router) receiveAdvert(now time.Duration, from wire.NodeID, body []byte)
 	if e.cutAt = 0; e.has(isOrphan) && fresh {
 		g.spreadCut(e)
 	}
-	e.until = now + r.hold(from)
-	r.env.Wake(e.until)
+	e.heardAt, e.holds = now, r.holds(from)
+	r.env.Wake(r.expiry(e))
 	if from == g.parent && g.attached() {
 		g.heardParent(now, e)
 	}

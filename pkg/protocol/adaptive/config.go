@@ -31,10 +31,4 @@ func Default() *Config {
 }
 
 // New implements protocol.Config.
-func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, *c) }
-
-// hold is how long a hello or an advert counts: two may be lost in a row.
-func (c *Config) hold() time.Duration { return c.HelloInterval * 7 / 2 }
-
-// rootTimeout is how long a tree stands without a new round.
-func (c *Config) rootTimeout() time.Duration { return 6 * c.HelloInterval }
+func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, c) }

@@ -103,7 +103,7 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 		return protocol.Decision{}
 	}
 	if !packet.Local() && len(g.children) == 0 {
-		g.carriedUntil = now + g.config.hold()
+		g.carriedUntil = now + g.hold()
 	}
 	if g.unicastPays(targets, packet.Size) {
 		decision.Unicast, decision.NextHops = true, targets

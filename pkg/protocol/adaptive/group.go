@@ -8,17 +8,21 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // entry is a neighbour's latest advert.
 type entry struct {
 	advert
-	from  wire.NodeID
-	until time.Duration
+	from    wire.NodeID
+	heardAt time.Duration
+	holds   int
 	// cutAt is a node of its path that has since lost its parent, or zero.
 	cutAt wire.NodeID
 }
+
+func (r *router) expiry(e *entry) time.Duration { return e.heardAt + time.Duration(e.holds)*r.hold() }
 
 // group is one node's part in one group.
 type group struct {
@@ -61,7 +65,7 @@ type group struct {
 
 func (r *router) newGroup(addr netip.Addr) *group {
 	return &group{
-		router: r, addr: addr, flows: map[flowID]*flow{}, switchedAt: longAgo,
+		router: r, addr: addr, flows: map[flowID]*flow{}, switchedAt: timers.LongAgo,
 		needSince: protocol.Never, tellAt: protocol.Never, callAt: protocol.Never, repairAt: protocol.Never,
 	}
 }
@@ -160,8 +164,15 @@ func (g *group) review(now time.Duration) {
 	g.advertise(now)
 }
 
+// retune cuts short what was planned under longer settings.
+func (g *group) retune(now time.Duration) {
+	timers.Hasten(&g.settledAt, now+youngHellos*g.config.HelloInterval)
+	timers.Hasten(&g.handoverUntil, now+g.config.HelloInterval/2)
+	timers.Hasten(&g.carriedUntil, now+g.hold())
+}
+
 func (g *group) advanceTree(now time.Duration) {
-	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, e.until) })
+	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, g.expiry(e)) })
 	if g.expire(now) || lapsed || g.lingering {
 		g.update(now)
 	}

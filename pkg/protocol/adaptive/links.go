@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -54,7 +55,7 @@ func (r *router) AppendNote(now time.Duration, note []byte, heard []wire.NodeID)
 		g.reviewFlows(now)
 		return g.inUse()
 	})
-	note = r.around.AppendNote(note, heard)
+	note = r.around.AppendNote(note, heard, 0)
 	for _, id := range heard {
 		note = append(note, uint8(r.env.Link(id).Loss()*lossUnit))
 	}
@@ -62,7 +63,7 @@ func (r *router) AppendNote(now time.Duration, note []byte, heard []wire.NodeID)
 }
 
 func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
-	losses, err := r.around.Receive(from, hello, now+r.hold(from))
+	losses, err := r.around.Receive(now, from, hello, r.holds(from))
 	if err != nil || len(losses) < len(hello.Heard) {
 		return wire.ErrMalformed
 	}
@@ -77,7 +78,7 @@ func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.H
 func (r *router) peer(id wire.NodeID) *peer {
 	p := r.peers[id]
 	if p == nil {
-		p = &peer{deaf: true, silentAt: longAgo}
+		p = &peer{deaf: true, silentAt: timers.LongAgo}
 		r.peers[id] = p
 	}
 	return p
@@ -103,12 +104,12 @@ func (r *router) linkCost(now time.Duration, id wire.NodeID) float64 {
 	} else if far, _ := link.Margin(silence + farAhead*r.config.Lookahead); known && far < 0 {
 		cost += fadingPrice
 	}
-	if silence > r.config.HelloInterval*5/4 {
-		cost += missedPrice * idle * float64(silence/r.config.HelloInterval)
+	if pace := r.pace.InForce(); silence > pace*5/4 {
+		cost += missedPrice * idle * float64(silence/pace)
 	}
 	if r.gone(id) {
 		cost += gonePrice
-	} else if now-p.silentAt < r.config.hold() {
+	} else if now-p.silentAt < r.hold() {
 		cost += recoveredPrice * idle
 	}
 	return cost
@@ -138,10 +139,10 @@ func (r *router) anyLossy() bool {
 	return false
 }
 
-// hold is how long a neighbour's hello or advert counts.
-func (r *router) hold(id wire.NodeID) time.Duration {
+// holds is for how many holds a neighbour's hello or advert counts.
+func (r *router) holds(id wire.NodeID) int {
 	if r.lossy(id) {
-		return 2 * r.config.hold()
+		return 2
 	}
-	return r.config.hold()
+	return 1
 }

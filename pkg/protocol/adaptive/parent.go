@@ -109,7 +109,7 @@ func (g *group) chooseParent(now time.Duration) {
 // reconsider is chooseParent at leisure. Costs lag behind the changes that they cause,
 // so without damping a node could go back and forth for ever.
 func (g *group) reconsider(now time.Duration) {
-	before, settled := g.parent, now-g.switchedAt > g.config.hold()
+	before, settled := g.parent, now-g.switchedAt > g.hold()
 	g.chooseParent(now)
 	if g.restless *= calming; g.parent != before && !settled && g.attached() {
 		g.restless += restlessStep

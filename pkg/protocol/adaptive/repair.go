@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -29,14 +30,17 @@ func (g *group) flow(now time.Duration, id flowID) *flow {
 func newFlow(now time.Duration, o offer) flow {
 	return flow{
 		flowID: o.flowID, latest: o.latest - historyBits - 1,
-		lastAt: longAgo, sentAt: longAgo, agedAt: now, askAt: protocol.Never, remindAt: protocol.Never,
+		lastAt: timers.LongAgo, sentAt: timers.LongAgo, agedAt: now, askAt: protocol.Never, remindAt: protocol.Never,
 	}
 }
 
 // open returns the state of an offer's flow, or nil if there is no room or no repair.
 func (g *group) open(now time.Duration, o offer) *flow {
+	if g.config.RepairWindow == 0 {
+		return nil
+	}
 	f := g.flow(now, o.flowID)
-	if f == nil && g.config.RepairWindow > 0 && g.flowCount < flowsPerGroup*g.env.MaxGroups() {
+	if f == nil && g.flowCount < flowsPerGroup*g.env.MaxGroups() {
 		f = new(newFlow(now, o))
 		g.flows[o.flowID], g.flowOrder = f, append(g.flowOrder, f)
 		g.flowCount++

@@ -23,7 +23,7 @@ type lineage struct {
 	deposed struct {
 		root  wire.NodeID
 		round uint16
-		until time.Duration
+		at    time.Duration
 	}
 }
 
@@ -62,13 +62,13 @@ func (g *group) adopt(now time.Duration, root wire.NodeID, round uint16) {
 	g.cutAt = 0
 	g.forget(func(*entry) bool { return true })
 	g.stopCalling()
-	g.env.Wake(now + g.config.rootTimeout())
+	g.env.Wake(now + g.rootTimeout())
 }
 
 // settling is long where an advert may be lost, and have to wait for the next hello.
 func (r *router) settling() time.Duration {
 	if r.hellos < youngHellos || r.anyLossy() {
-		return 4 * r.config.HelloInterval
+		return youngHellos * r.config.HelloInterval
 	}
 	return r.config.HelloInterval / 2
 }
@@ -94,13 +94,13 @@ func (g *group) renew(now time.Duration) {
 
 // expire reports whether the root has just been given up.
 func (g *group) expire(now time.Duration) bool {
-	if g.deposed.root != 0 && protocol.Due(g.env, now, g.deposed.until) {
+	if g.deposed.root != 0 && protocol.Due(g.env, now, g.deposed.at+3*g.rootTimeout()) {
 		g.deposed.root = 0
 	}
-	if g.root == 0 || !protocol.Due(g.env, now, g.roundAt+g.config.rootTimeout()) {
+	if g.root == 0 || !protocol.Due(g.env, now, g.roundAt+g.rootTimeout()) {
 		return false
 	}
-	g.deposed.root, g.deposed.round, g.deposed.until = g.root, g.round, now+3*g.config.rootTimeout()
+	g.deposed.root, g.deposed.round, g.deposed.at = g.root, g.round, now
 	g.adopt(now, 0, 0)
 	return true
 }

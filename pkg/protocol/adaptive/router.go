@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -15,14 +16,15 @@ const (
 	// State is bounded by these averages, at the most groups.
 	flowsPerGroup   = 8
 	entriesPerGroup = 16
-	longAgo         = -time.Hour
 )
 
 // router is one node's part in every group.
 type router struct {
 	env    protocol.Env
 	self   wire.NodeID
-	config Config
+	config *Config
+	// pace is the hello interval that is expected of the neighbours.
+	pace   timers.Timeout
 	groups *protocol.Table[group]
 	// flowCount and entryCount are of all groups.
 	flowCount, entryCount int
@@ -40,12 +42,18 @@ type router struct {
 	body     []byte
 }
 
-func newRouter(env protocol.Env, config Config) *router {
-	return &router{
-		env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env),
-		around: cds.New(env, 0), peers: map[wire.NodeID]*peer{},
-	}
+func newRouter(env protocol.Env, config *Config) *router {
+	r := &router{env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env), peers: map[wire.NodeID]*peer{}}
+	r.pace.Follow(env, 0, config.HelloInterval)
+	r.around = cds.New(env, r.hold)
+	return r
 }
+
+// hold is how long a hello or an advert counts: two may be lost in a row.
+func (r *router) hold() time.Duration { return r.pace.InForce() * 7 / 2 }
+
+// rootTimeout is how long a tree stands without a new round.
+func (r *router) rootTimeout() time.Duration { return 6 * r.pace.InForce() }
 
 func (r *router) Join(now time.Duration, addr netip.Addr) error {
 	g, err := r.groups.Open(addr, r.newGroup)
@@ -77,8 +85,10 @@ func (r *router) Receive(now time.Duration, from wire.NodeID, message wire.Messa
 }
 
 func (r *router) Advance(now time.Duration) {
+	r.pace.Follow(r.env, now, r.config.HelloInterval)
 	r.around.Advance(now)
 	r.groups.Sweep(func(g *group) bool {
+		g.retune(now)
 		g.advanceTree(now)
 		g.advanceRepair(now)
 		return g.inUse()

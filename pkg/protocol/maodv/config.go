@@ -95,13 +95,15 @@ func (c *Config) Validate() error {
 
 // New implements protocol.Config.
 func (c *Config) New(env protocol.Env) protocol.Protocol {
-	return &router{
-		env: env, self: env.Self(), config: *c,
+	r := &router{
+		env: env, self: env.Self(), config: c,
 		groups:      protocol.NewTable[group](env),
 		trails:      map[trailKey]*trail{},
 		probes:      map[wire.NodeID]time.Duration{},
 		lastRequest: env.FirstSequence(),
 	}
+	r.retune()
+	return r
 }
 
 // holdTime is a whole search, and one more request for a tree that formed meanwhile.
@@ -112,9 +114,6 @@ func (c *Config) probeWait() time.Duration { return c.RetransmitTime / 3 }
 
 // probeAfter is the silence that comes before it.
 func (c *Config) probeAfter() time.Duration { return c.RetransmitTime - c.probeWait() }
-
-// leaderLife lets one group hello go missing.
-func (c *Config) leaderLife() time.Duration { return c.GroupHelloInterval * 5 / 2 }
 
 // maxDepth is a distance that only a cycle reaches. A tree's paths are not the
 // shortest, so they may be longer than the network is wide.

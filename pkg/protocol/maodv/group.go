@@ -9,6 +9,7 @@ import (
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -39,8 +40,22 @@ func (r *router) newGroup(addr netip.Addr) *group {
 	return &group{router: r, addr: addr}
 }
 
+// hasten cuts short what was planned under longer settings.
+func (g *group) hasten() {
+	c := g.config
+	timers.Hasten(&g.search.decideAt, g.now+c.ReplyWait)
+	timers.Hasten(&g.quietUntil, g.now+c.RequestPause)
+	timers.Hasten(&g.pruneAt, g.now+c.PruneTimeout)
+	timers.Hasten(&g.route.until, g.now+max(c.ActiveRouteTimeout, c.ReplyWait/4))
+	timers.Hasten(&g.upstream.checkAt, g.now+max(c.LinkCheck, c.ReplyWait))
+	for i := range g.children {
+		timers.Hasten(&g.children[i].checkAt, g.now+c.LinkCheck)
+	}
+}
+
 // advance runs the group's timers, and reports whether it is still of use.
 func (g *group) advance(newRound bool) bool {
+	g.hasten()
 	if g.leading && newRound {
 		g.announce()
 	}
@@ -56,7 +71,7 @@ func (g *group) advance(newRound bool) bool {
 	if g.onTree || len(g.route.users) > 0 {
 		g.showSelf()
 	}
-	sending := g.held.Advance(g.env, g.now, g.addr, g.config.RequestPause)
+	sending := g.held.Advance(g.env, g.now, g.addr, g.config.holdTime(), g.config.RequestPause)
 	return g.member || g.onTree || sending || g.route.inUse() || g.search.purpose != 0 || len(g.leaders) > 0
 }
 

@@ -15,7 +15,7 @@ const maxLeaders = 32
 // leaderPath is the neighbour that first brought a leader's latest hello.
 type leaderPath struct {
 	leader, via wire.NodeID
-	until       time.Duration
+	heardAt     time.Duration
 }
 
 // helloKey has the leader in it, since two that are on one sequence would mask each other.
@@ -84,8 +84,8 @@ func (r *router) receiveGroupHello(from wire.NodeID, h groupHello) error {
 	if leader == r.self || g.onTree && leader == g.position.leader && !downTree {
 		return nil
 	}
-	if !r.seenHellos.First(r.now, helloKey{h.group, leader, h.position.sequence}, r.config.FloodMemory) {
-		return nil
+	if first, err := r.seenHellos.First(r.now, helloKey{h.group, leader, h.position.sequence}, r.config.FloodMemory, g.knows(leader)); !first {
+		return err
 	}
 	g.heard, g.quietUntil, g.search.late = h.position, 0, true
 	g.notePath(leader, from)
@@ -109,7 +109,8 @@ func (g *group) notePath(leader, via wire.NodeID) {
 	if len(g.leaders) == maxLeaders {
 		g.leaders = slices.Delete(g.leaders, 0, 1)
 	}
-	g.leaders = append(g.leaders, leaderPath{leader, via, g.after(g.config.leaderLife())})
+	g.leaders = append(g.leaders, leaderPath{leader, via, g.now})
+	g.after(g.leaderLife.InForce())
 }
 
 // toward is the next hop to a leader, or zero.
@@ -122,8 +123,13 @@ func (g *group) toward(leader wire.NodeID) wire.NodeID {
 	return 0
 }
 
+// knows reports whether a node is this one's leader, or one that it has lately heard.
+func (g *group) knows(leader wire.NodeID) bool {
+	return g.onTree && leader == g.position.leader || g.toward(leader) != 0
+}
+
 func (g *group) expireLeaders() {
-	g.leaders = slices.DeleteFunc(g.leaders, func(p leaderPath) bool { return g.due(p.until) })
+	g.leaders = slices.DeleteFunc(g.leaders, func(p leaderPath) bool { return g.due(p.heardAt + g.leaderLife.InForce()) })
 	if len(g.leaders) == 0 {
 		g.heard = position{}
 	}

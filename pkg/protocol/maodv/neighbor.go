@@ -27,8 +27,7 @@ func (r *router) neighbor(node wire.NodeID) neighbor {
 // lost reports whether a neighbour has fallen silent, gone deaf or restarted.
 func (r *router) lost(n neighbor) bool {
 	link := r.env.Link(n.node)
-	return link == nil || link.Boot != n.boot || link.OneWay ||
-		r.due(link.LastHeard+time.Duration(r.config.AllowedHelloLoss)*r.config.HelloInterval)
+	return link == nil || link.Boot != n.boot || link.OneWay || r.due(link.LastHeard+r.linkLife.InForce())
 }
 
 // flowingRun is how many packets must come close together for data to be flowing.
@@ -57,7 +56,7 @@ func (g *group) notePacket() {
 // RetransmitTime while data flows. It is probed first, since it may just have
 // nothing to send.
 func (g *group) silent(n neighbor) bool {
-	c, heard := &g.config, g.env.Link(n.node).LastHeard
+	c, heard := g.config, g.env.Link(n.node).LastHeard
 	if at, probed := g.probes[n.node]; probed && heard < at {
 		return g.due(at + c.probeWait())
 	}

@@ -20,16 +20,19 @@ type trailKey struct {
 // trail is what a relay keeps of a request: the reverse route, and the inactive
 // link that the best reply came by.
 type trail struct {
-	back  wire.NodeID
-	best  offer
-	until time.Duration
+	back    wire.NodeID
+	best    offer
+	heardAt time.Duration
 }
 
 func (r *router) receiveRequest(from wire.NodeID, q request) error {
-	if q.id.origin == r.self || !r.seenRequests.First(r.now, q.id, r.config.FloodMemory) {
+	if q.id.origin == r.self {
 		return nil
 	}
 	g := r.groups.Find(q.group)
+	if first, err := r.seenRequests.First(r.now, q.id, r.config.FloodMemory, g != nil && g.knows(q.known.leader)); !first {
+		return err
+	}
 	if g != nil && g.answer(from, &q) {
 		return nil
 	}
@@ -51,7 +54,8 @@ func (r *router) receiveRequest(from wire.NodeID, q request) error {
 	if len(r.trails) >= maxTrails {
 		return protocol.ErrLimit
 	}
-	r.trails[trailKey{q.group, q.id}] = &trail{back: from, until: r.after(r.config.ReverseRouteLife)}
+	r.trails[trailKey{q.group, q.id}] = &trail{back: from, heardAt: r.now}
+	r.after(r.config.ReverseRouteLife)
 	r.sendRequest(next, q)
 	return nil
 }
@@ -115,7 +119,7 @@ func (g *group) bestOffer(id requestID, to wire.NodeID) offer {
 // expireTrails does not walk the table at every wake-up, so a trail may outlast its time a little.
 func (r *router) expireTrails() {
 	if len(r.trails) > 0 && r.due(r.sweepAt) {
-		maps.DeleteFunc(r.trails, func(_ trailKey, t *trail) bool { return t.until <= r.now })
+		maps.DeleteFunc(r.trails, func(_ trailKey, t *trail) bool { return t.heardAt+r.config.ReverseRouteLife <= r.now })
 		r.sweepAt = r.after(r.config.ReverseRouteLife / 4)
 	}
 }

@@ -6,16 +6,20 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // router is one node's part in every group.
 type router struct {
-	config Config
+	config *Config
 	env    protocol.Env
 	self   wire.NodeID
 	groups *protocol.Table[group]
 	now    time.Duration
+
+	// linkLife is how long a next hop may be silent, and leaderLife a leader.
+	linkLife, leaderLife timers.Timeout
 
 	lastRequest  uint32
 	seenRequests discovery.Seen[requestID]
@@ -86,8 +90,18 @@ func handle[M any](from wire.NodeID, body []byte, parse func([]byte) (M, error),
 	return receive(from, message)
 }
 
+// retune takes in any change to the settings.
+func (r *router) retune() {
+	c := r.config
+	r.linkLife.Follow(r.env, r.now, time.Duration(c.AllowedHelloLoss)*c.HelloInterval)
+	r.leaderLife.Follow(r.env, r.now, c.GroupHelloInterval*5/2) // One group hello may go missing.
+	timers.Hasten(&r.nextRound, r.now+c.GroupHelloInterval+c.GroupHelloInterval/10)
+	timers.Hasten(&r.sweepAt, r.now+c.ReverseRouteLife/4)
+}
+
 func (r *router) Advance(now time.Duration) {
 	r.now = now
+	r.retune()
 	newRound := r.nextRound <= now
 	if newRound {
 		interval := r.config.GroupHelloInterval

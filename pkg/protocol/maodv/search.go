@@ -63,7 +63,7 @@ func (g *group) attempt() {
 
 // ring is the hop limit of the next attempt. The last one covers the network.
 func (g *group) ring(start int) uint8 {
-	c := &g.config
+	c := g.config
 	if g.search.attempts >= c.RequestRetries {
 		return uint8(c.NetDiameter)
 	}

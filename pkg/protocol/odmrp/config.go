@@ -48,7 +48,7 @@ func DefaultODMRP() *Config {
 }
 
 // New implements protocol.Config.
-func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, *c, base{}) }
+func (c *Config) New(env protocol.Env) protocol.Protocol { return newRouter(env, c, base{}) }
 
 // Validate checks that the timers make sense together.
 func (c *Config) Validate() error {

@@ -16,12 +16,12 @@ type group struct {
 	router   *router
 	addr     netip.Addr
 	receiver bool
-	// forwardUntil is the forwarding group's flag. It holds for the packets of
-	// every source, which is what makes the paths a mesh.
-	forwardUntil time.Duration
-	routes       []route     // in order of source
-	flow         *flow       // nil unless this node is a source
-	forwarders   []forwarder // the neighbours that r-odmrp watches
+	// recruitedAt is when the forwarding group's flag was last set. It holds for the
+	// packets of every source, which is what makes the paths a mesh.
+	recruitedAt time.Duration
+	routes      []route     // in order of source
+	flow        *flow       // nil unless this node is a source
+	forwarders  []forwarder // the neighbours that r-odmrp watches
 }
 
 // route is the way back to a source, as its latest query came.
@@ -29,7 +29,7 @@ type route struct {
 	// query is as this node passes it on.
 	query
 	nextHop wire.NodeID
-	expires time.Duration
+	heardAt time.Duration
 	// relayAt is when the query leaves, if it is being held.
 	relayAt time.Duration
 	// congested says that this node was too slow for the query.
@@ -49,23 +49,25 @@ func (g *group) routeTo(source wire.NodeID) *route {
 	return nil
 }
 
-func (g *group) forwards(now time.Duration) bool { return now < g.forwardUntil }
+func (g *group) forwardUntil() time.Duration { return g.recruitedAt + g.router.timeout.InForce() }
+
+func (g *group) forwards(now time.Duration) bool { return now < g.forwardUntil() }
 
 func (g *group) startForwarding(now time.Duration) {
-	g.forwardUntil = now + g.router.config.ForwardingTimeout
-	g.router.env.Wake(g.forwardUntil)
+	g.recruitedAt = now
+	g.router.env.Wake(g.forwardUntil())
 }
 
 // advance runs the group's timers, and reports whether any state is left.
 func (g *group) advance(now time.Duration, newRound bool) bool {
 	env := g.router.env
 	g.advanceFlow(now, newRound)
-	g.routes = slices.DeleteFunc(g.routes, func(r route) bool { return protocol.Due(env, now, r.expires) })
+	g.routes = slices.DeleteFunc(g.routes, func(r route) bool { return protocol.Due(env, now, r.heardAt+g.router.timeout.InForce()) })
 	for i := range g.routes {
 		g.relayQueryIfDue(now, &g.routes[i])
 	}
 	g.repeatReplies(now)
-	forwarding := !protocol.Due(env, now, g.forwardUntil)
+	forwarding := !protocol.Due(env, now, g.forwardUntil())
 	return forwarding || g.receiver || g.flow != nil || len(g.routes) > 0
 }
 
@@ -90,7 +92,7 @@ func (g *group) describe(now time.Duration) protocol.GroupState {
 		state.Detail["distance"] = strconv.Itoa(int(first.hops))
 	}
 	if state.Relay {
-		state.Detail["forwarding_for"] = (g.forwardUntil - now).Round(100 * time.Millisecond).String()
+		state.Detail["forwarding_for"] = (g.forwardUntil() - now).Round(100 * time.Millisecond).String()
 	}
 	g.router.variant.describe(now, g, state.Detail)
 	return state

@@ -42,7 +42,7 @@ func DefaultLimited() *Limited {
 
 // New implements protocol.Config.
 func (c *Limited) New(env protocol.Env) protocol.Protocol {
-	return newRouter(env, c.Config, &gate{env: env, config: *c})
+	return newRouter(env, &c.Config, &gate{env: env, config: c})
 }
 
 // Validate checks that the timers make sense together.
@@ -57,7 +57,7 @@ func (c *Limited) Validate() error {
 type gate struct {
 	base
 	env    protocol.Env
-	config Limited
+	config *Limited
 }
 
 func (l *gate) complete(q *query, earlier int) {

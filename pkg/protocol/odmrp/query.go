@@ -24,18 +24,14 @@ func (g *group) sendQuery() {
 
 func (r *router) receiveQuery(now time.Duration, from wire.NodeID, body []byte) error {
 	q, err := parseQuery(body)
-	if err != nil {
+	if err != nil || q.source == r.self {
 		return err
 	}
-	if g := r.groups.Find(q.group); q.source != r.self && (g == nil || g.routeTo(q.source) == nil) && r.queries.Crowded(now) {
-		return protocol.ErrLimit
+	g, key := r.groups.Find(q.group), queryKey{sourceKey{q.group, q.source}, q.sequence}
+	if first, err := r.queries.First(now, key, r.timeout.InForce(), g != nil && g.routeTo(q.source) != nil); !first {
+		return err
 	}
-	key := queryKey{sourceKey{q.group, q.source}, q.sequence}
-	if q.source == r.self || !r.queries.First(now, key, r.config.ForwardingTimeout) {
-		return nil
-	}
-	g, err := r.open(q.group)
-	if err != nil {
+	if g, err = r.open(q.group); err != nil {
 		return err
 	}
 	g.hearQuery(now, from, q)
@@ -54,11 +50,11 @@ func (g *group) hearQuery(now time.Duration, from wire.NodeID, q query) {
 	hold, admitted := r.variant.admit(&q)
 	q.hops++
 	g.routes[at] = route{
-		query: q, nextHop: from, expires: now + r.config.ForwardingTimeout,
+		query: q, nextHop: from, heardAt: now,
 		relayAt: protocol.Never, congested: !admitted || hold > 0,
 	}
 	route := &g.routes[at]
-	r.env.Wake(route.expires)
+	r.env.Wake(now + r.timeout.InForce())
 	if admitted && q.hops < q.hopLimit {
 		route.relayAt = now + hold
 		g.relayQueryIfDue(now, route)

@@ -26,7 +26,7 @@ type replyState struct {
 // vouches reports whether the node may call itself a forwarder. With its flag about
 // to expire, it could be taken to have heard a reply that in fact was lost.
 func (g *group) vouches(now time.Duration) bool {
-	return g.forwardUntil-now > g.router.config.ForwardingTimeout/2
+	return g.forwardUntil()-now > g.router.timeout.InForce()/2
 }
 
 // answer returns a route's entry for a reply that is about to leave. The first
@@ -93,7 +93,7 @@ func (g *group) recruit(now time.Duration, paths []path, source wire.NodeID, ack
 // heardPacket puts off any notice about a source. Congestion loses replies too, and
 // the forwarders that a needless notice recruits would make it worse.
 func (g *group) heardPacket(now time.Duration, source wire.NodeID) {
-	if route, config := g.routeTo(source), &g.router.config; route != nil {
+	if route, config := g.routeTo(source), g.router.config; route != nil {
 		route.fedUntil = now + time.Duration(config.ReplyAttempts)*config.AckTimeout
 	}
 }
@@ -143,7 +143,7 @@ func (r *router) receiveUnreachable(now time.Duration, body []byte) error {
 	for _, source := range u.sources {
 		switch route := g.routeTo(source); {
 		case route == nil && source != r.self:
-			if r.notices.First(now, sourceKey{g.addr, source}, r.config.RefreshInterval) {
+			if first, _ := r.notices.First(now, sourceKey{g.addr, source}, r.config.RefreshInterval, false); first {
 				g.startForwarding(now)
 				lost = append(lost, source)
 			}
@@ -154,6 +154,6 @@ func (r *router) receiveUnreachable(now time.Duration, body []byte) error {
 	g.sendReply(now, paths, false)
 	g.sendUnreachable(lost)
 	// The group may have been opened for nothing.
-	r.env.Wake(now + r.config.ForwardingTimeout)
+	r.env.Wake(now + r.timeout.InForce())
 	return nil
 }

@@ -34,7 +34,7 @@ func DefaultResilient() *Resilient {
 
 // New implements protocol.Config.
 func (c *Resilient) New(env protocol.Env) protocol.Protocol {
-	return newRouter(env, c.Config, &standby{config: *c})
+	return newRouter(env, &c.Config, &standby{config: c})
 }
 
 // Validate checks that the timers make sense together.
@@ -44,8 +44,8 @@ func (c *Resilient) Validate() error {
 
 // forwarder is a neighbour that is known to be in the forwarding group.
 type forwarder struct {
-	id    wire.NodeID
-	until time.Duration
+	id      wire.NodeID
+	heardAt time.Duration
 	// lastRelay is when it last sent a packet without this node's help, and misses
 	// counts the packets that it has let pass since.
 	lastRelay time.Duration
@@ -59,23 +59,27 @@ func (g *group) forwarder(id wire.NodeID) *forwarder {
 	return nil
 }
 
+// counts reports whether a forwarder's word still holds.
+func (g *group) counts(now time.Duration, f forwarder) bool {
+	return now < f.heardAt+g.router.timeout.InForce()/2
+}
+
 func (g *group) expireForwarders(now time.Duration) {
-	g.forwarders = slices.DeleteFunc(g.forwarders, func(f forwarder) bool { return f.until <= now })
+	g.forwarders = slices.DeleteFunc(g.forwarders, func(f forwarder) bool { return !g.counts(now, f) })
 }
 
 type standby struct {
 	base
-	config  Resilient
+	config  *Resilient
 	watched []wire.NodeID
 }
 
-func (s *standby) heardForwarder(now time.Duration, g *group, neighbor wire.NodeID) {
+func (*standby) heardForwarder(now time.Duration, g *group, neighbor wire.NodeID) {
 	g.expireForwarders(now)
-	until := now + s.config.ForwardingTimeout/2
 	if f := g.forwarder(neighbor); f != nil {
-		f.until = until
+		f.heardAt = now
 	} else if len(g.forwarders) < maxWatched {
-		g.forwarders = append(g.forwarders, forwarder{id: neighbor, until: until})
+		g.forwarders = append(g.forwarders, forwarder{id: neighbor, heardAt: now})
 	}
 }
 
@@ -108,7 +112,7 @@ func (s *standby) stepsIn(g *group, silence *protocol.Silence) bool {
 func (s *standby) describe(now time.Duration, g *group, detail map[string]string) {
 	watched, silent := 0, 0
 	for _, f := range g.forwarders {
-		if now < f.until && !g.forwards(now) {
+		if g.counts(now, f) && !g.forwards(now) {
 			watched++
 			if f.misses >= s.config.SilentPackets {
 				silent++

@@ -6,14 +6,17 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // router is one node's part in every group.
 type router struct {
-	env     protocol.Env
-	self    wire.NodeID
-	config  Config
+	env    protocol.Env
+	self   wire.NodeID
+	config *Config
+	// timeout is the forwarding timeout.
+	timeout timers.Timeout
 	variant variant
 	groups  *protocol.Table[group]
 
@@ -41,16 +44,18 @@ type queryKey struct {
 	sequence uint32
 }
 
-func newRouter(env protocol.Env, config Config, v variant) *router {
-	return &router{
+func newRouter(env protocol.Env, config *Config, v variant) *router {
+	r := &router{
 		env: env, self: env.Self(), config: config, variant: v,
 		groups:   protocol.NewTable[group](env),
 		sequence: env.FirstSequence(),
 	}
+	r.timeout.Follow(env, 0, config.ForwardingTimeout)
+	return r
 }
 
 func (r *router) open(addr netip.Addr) (*group, error) {
-	return r.groups.Open(addr, func(addr netip.Addr) *group { return &group{router: r, addr: addr} })
+	return r.groups.Open(addr, func(addr netip.Addr) *group { return &group{router: r, addr: addr, recruitedAt: timers.LongAgo} })
 }
 
 func (r *router) Join(now time.Duration, addr netip.Addr) error {
@@ -117,6 +122,8 @@ func (r *router) Unacknowledged(_ time.Duration, packet *protocol.Packet, silenc
 }
 
 func (r *router) Advance(now time.Duration) {
+	r.timeout.Follow(r.env, now, r.config.ForwardingTimeout)
+	timers.Hasten(&r.nextRound, now+r.config.RefreshInterval)
 	newRound := r.nextRound <= now
 	if newRound {
 		r.planRound(now)
@@ -124,10 +131,8 @@ func (r *router) Advance(now time.Duration) {
 	r.groups.Sweep(func(g *group) bool { return g.advance(now, newRound) })
 }
 
-// planRound subtracts its jitter, so that a round is never late (RFC 5148).
 func (r *router) planRound(now time.Duration) {
-	interval := r.config.RefreshInterval
-	r.nextRound = now + interval - protocol.Jitter(r.env.Rand(), min(r.config.Jitter, interval/4))
+	r.nextRound = timers.NextRound(r.env, now, r.config.RefreshInterval, r.config.Jitter)
 }
 
 func (r *router) Groups() []netip.Addr { return r.groups.Groups() }

@@ -5,18 +5,18 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 )
 
 // flow is the state of a source.
 type flow struct {
 	lastPacket time.Duration
 	queries    int
-	// settleAt is when the furthest receivers have had time to reply, and settled
-	// says that it has passed.
-	settleAt time.Duration
-	settled  bool
-	// wantedUntil is how long the latest reply vouches for a receiver.
-	wantedUntil time.Duration
+	startedAt  time.Duration
+	// settled says that the furthest receivers have had time to reply.
+	settled bool
+	// wantedAt is when a reply last vouched for a receiver.
+	wantedAt time.Duration
 	// acknowledged says that a reply to the latest query has been answered.
 	acknowledged bool
 	wait         discovery.Wait
@@ -30,7 +30,7 @@ func (g *group) send(now time.Duration) protocol.Action {
 		return protocol.Flood
 	}
 	f.lastPacket = now
-	if f.settled && now < f.wantedUntil {
+	if f.settled && now < f.wantedAt+r.timeout.InForce() {
 		f.wait = discovery.Wait{}
 		return protocol.Relay
 	}
@@ -40,12 +40,12 @@ func (g *group) send(now time.Duration) protocol.Action {
 
 func (g *group) startFlow(now time.Duration) {
 	r := g.router
-	g.flow = &flow{lastPacket: now, settleAt: now + r.config.ReplyWait}
+	g.flow = &flow{lastPacket: now, startedAt: now, wantedAt: timers.LongAgo}
 	if r.flows++; r.flows == 1 {
 		r.planRound(now)
 	}
 	g.sendQuery()
-	r.env.Wake(g.flow.settleAt)
+	r.env.Wake(now + r.config.ReplyWait)
 }
 
 func (g *group) advanceFlow(now time.Duration, newRound bool) {
@@ -53,11 +53,11 @@ func (g *group) advanceFlow(now time.Duration, newRound bool) {
 	if f == nil {
 		return
 	}
-	if !f.settled && protocol.Due(r.env, now, f.settleAt) {
+	if !f.settled && protocol.Due(r.env, now, f.startedAt+r.config.ReplyWait) {
 		f.settled = true
 		r.env.Release(g.addr)
 	}
-	f.wait.Advance(r.env, now, g.addr, r.config.SourceTimeout)
+	f.wait.Advance(r.env, now, g.addr, r.config.RefreshInterval, r.config.SourceTimeout)
 	if protocol.Due(r.env, now, f.lastPacket+r.config.SourceTimeout) {
 		g.flow = nil
 		r.flows--
@@ -76,7 +76,7 @@ func (g *group) wanted(now time.Duration, ackWanted bool) bool {
 	if f == nil {
 		return true
 	}
-	f.wantedUntil = now + g.router.config.ForwardingTimeout
+	f.wantedAt = now
 	g.router.env.Release(g.addr)
 	first := !f.acknowledged
 	f.acknowledged = true

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -45,12 +46,12 @@ func DefaultCPUMA() *CPUMA {
 
 // New implements protocol.Config.
 func (c *CPUMA) New(env protocol.Env) protocol.Protocol {
-	return newRouter(env, c.Timers, &centered{config: *c})
+	return newRouter(env, &c.Timers, &centered{config: c})
 }
 
 type centered struct {
 	base
-	config CPUMA
+	config *CPUMA
 }
 
 // source is one row of a group's source list.
@@ -102,11 +103,11 @@ func (c *centered) nextHop(now time.Duration, g *group) *entry {
 	})
 }
 
-func (c *centered) overdueAt(g *group, e *entry) time.Duration {
+func (*centered) overdueAt(g *group, e *entry) time.Duration {
 	if e.sequence == g.sequence {
 		return protocol.Never
 	}
-	return e.heardAt + c.config.AnnounceInterval*5/4
+	return e.heardAt + g.router.pace.InForce()*5/4
 }
 
 // meshDistance promises nothing through a parent that is only kept for want of another.
@@ -140,6 +141,7 @@ func (c *centered) advance(now time.Duration, g *group) {
 	if parent := g.find(g.parent); parent != nil && !g.member && protocol.Due(env, now, c.overdueAt(g, parent)) {
 		g.update(now)
 	}
+	timers.Hasten(&g.centerAt, now+c.config.CenteringInterval)
 	// The count starts again under each new core, which bounds how often it moves.
 	if !protocol.Due(env, now, max(g.centerAt, g.coreSince+c.config.CenteringInterval)) {
 		return

@@ -22,7 +22,7 @@ type deposedCore struct {
 	core     wire.NodeID
 	sequence uint32
 	roundAt  time.Duration
-	until    time.Duration
+	at       time.Duration
 }
 
 func sameRun(a, b uint32) bool { return a-b < sameRunSpan || b-a < sameRunSpan }
@@ -30,7 +30,7 @@ func sameRun(a, b uint32) bool { return a-b < sameRunSpan || b-a < sameRunSpan }
 func (g *group) isDeposed(now time.Duration, a *announcement) bool {
 	return slices.ContainsFunc(g.deposed, func(d deposedCore) bool {
 		// A lower round that began long after shows that the deposed one was a damaged copy.
-		disproved := a.sequence != d.sequence && now-a.age-d.roundAt > g.router.timers.CoreTimeout/2
+		disproved := a.sequence != d.sequence && now-a.age-d.roundAt > g.router.coreTimeout.InForce()/2
 		return d.core == a.core && d.sequence-a.sequence < sameRunSpan && !disproved
 	})
 }
@@ -84,9 +84,9 @@ func (g *group) follow(now time.Duration, a *announcement) {
 // yieldsTo reports whether an announced core replaces the present one: by lower
 // weight, then by higher ID.
 func (g *group) yieldsTo(now time.Duration, from wire.NodeID, a *announcement) bool {
-	timers := &g.router.timers
+	timeout, pace := g.router.coreTimeout.InForce(), g.router.pace.InForce()
 	// Nodes nearer a dead core give it up a little sooner, and their choice must get through.
-	nearlyLost := now-g.roundAt >= timers.CoreTimeout-(timers.CoreTimeout-timers.AnnounceInterval)/4
+	nearlyLost := now-g.roundAt >= timeout-(timeout-pace)/4
 	// Weights change, and a neighbour nearer the core has judged by later ones.
 	e := g.find(from)
 	judgedUpstream := e != nil && e.sequence == g.sequence && e.distance < g.distance && g.weight != noWeight
@@ -111,8 +111,8 @@ func (g *group) depose(now time.Duration, core wire.NodeID, sequence uint32, rou
 	if len(g.deposed) == maxDeposed {
 		g.deposed = slices.Delete(g.deposed, 0, 1)
 	}
-	g.deposed = append(g.deposed, deposedCore{core, sequence, roundAt, now + g.router.timers.CoreTimeout})
-	g.router.env.Wake(now + g.router.timers.CoreTimeout)
+	g.deposed = append(g.deposed, deposedCore{core, sequence, roundAt, now})
+	g.router.env.Wake(now + g.router.coreTimeout.InForce())
 }
 
 // claim makes this node the core.
@@ -139,7 +139,7 @@ func (g *group) joinRound(now time.Duration) {
 }
 
 func (g *group) advanceElection(now time.Duration, newRound bool) {
-	env := g.router.env
+	env, timeout := g.router.env, g.router.coreTimeout.InForce()
 	switch {
 	case !newRound || !g.isCore():
 	case g.wanted() || now-g.coreSince < g.router.timers.AnnounceInterval: // A new core has yet to hear its children.
@@ -148,7 +148,7 @@ func (g *group) advanceElection(now time.Duration, newRound bool) {
 		g.resigned = true
 		g.update(now)
 	}
-	if g.core != 0 && protocol.Due(env, now, g.roundAt+g.router.timers.CoreTimeout) {
+	if g.core != 0 && protocol.Due(env, now, g.roundAt+timeout) {
 		g.setCore(now, 0, 0, noWeight)
 		g.update(now)
 		if g.receiver {
@@ -158,7 +158,7 @@ func (g *group) advanceElection(now time.Duration, newRound bool) {
 	if protocol.Due(env, now, g.electAt) {
 		g.claim(now)
 	}
-	g.deposed = slices.DeleteFunc(g.deposed, func(d deposedCore) bool { return protocol.Due(env, now, d.until) })
+	g.deposed = slices.DeleteFunc(g.deposed, func(d deposedCore) bool { return protocol.Due(env, now, d.at+timeout) })
 }
 
 // probe asks the neighbours for the group's core.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/discovery"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -131,19 +132,29 @@ func (g *group) announce(now time.Duration) {
 	g.router.broadcast(&g.announced)
 }
 
+// retune cuts short what was planned under longer settings.
+func (g *group) retune(now time.Duration) {
+	settings := g.router.timers
+	timers.Hasten(&g.electAt, now+settings.JoinWait)
+	timers.Hasten(&g.announceAt, now+settings.AnnounceHold)
+	timers.Hasten(&g.handoverUntil, now+settings.Handover)
+	timers.Hasten(&g.carriedUntil, now+settings.AnnounceInterval)
+}
+
 // advance runs the group's timers, and reports whether it is still worth keeping.
 func (g *group) advance(now time.Duration, newRound bool) bool {
-	env, timers := g.router.env, &g.router.timers
+	r := g.router
+	g.retune(now)
 	// Entries of the latest round stay, so that the mesh stands until a lost core is replaced.
 	listed := len(g.list)
 	g.list = slices.DeleteFunc(g.list, func(e entry) bool {
-		return e.sequence != g.sequence && protocol.Due(env, now, e.heardAt+timers.EntryTimeout)
+		return e.sequence != g.sequence && protocol.Due(r.env, now, e.heardAt+r.entryTimeout.InForce())
 	})
 	if len(g.list) < listed {
 		g.update(now)
 	}
 	g.advanceElection(now, newRound)
-	g.router.variant.advance(now, g)
-	searching := g.search.Advance(env, now, g.addr, timers.CoreTimeout)
+	r.variant.advance(now, g)
+	searching := g.search.Advance(r.env, now, g.addr, r.timers.AnnounceInterval, r.timers.CoreTimeout)
 	return g.core != 0 || g.receiver || len(g.deposed) > 0 || searching
 }

@@ -53,7 +53,7 @@ func (g *group) record(now time.Duration, from wire.NodeID, a *announcement) {
 		e.arrival = g.arrivals
 	}
 	e.announcement, e.heardAt, e.silent, e.dead = *a, now, a.stranded, a.stranded
-	g.router.env.Wake(now + g.router.timers.EntryTimeout)
+	g.router.env.Wake(now + g.router.entryTimeout.InForce())
 }
 
 // distanceVia is this node's distance to the core through a neighbour.

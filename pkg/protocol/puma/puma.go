@@ -23,20 +23,21 @@ func DefaultPUMA() *PUMA { return &PUMA{Timers: defaultTimers()} }
 
 // New implements protocol.Config.
 func (c *PUMA) New(env protocol.Env) protocol.Protocol {
-	return newRouter(env, c.Timers, &plain{maxParents: c.MaxParents})
+	return newRouter(env, &c.Timers, &plain{config: c})
 }
 
 type plain struct {
 	base
-	maxParents int
-	parents    []wire.NodeID
+	config  *PUMA
+	parents []wire.NodeID
 }
 
 // breakTie prefers the higher ID, so that the parent is always one of the capped set.
 func (*plain) breakTie(_ *group, a, b *entry) int { return cmp.Compare(b.from, a.from) }
 
 func (p *plain) complete(_ time.Duration, g *group, a *announcement) {
-	if p.maxParents == 0 {
+	most := p.config.MaxParents
+	if most == 0 {
 		return
 	}
 	p.parents = p.parents[:0]
@@ -45,8 +46,8 @@ func (p *plain) complete(_ time.Duration, g *group, a *announcement) {
 			p.parents = append(p.parents, e.from)
 		}
 	}
-	if len(p.parents) > p.maxParents {
+	if len(p.parents) > most {
 		slices.Sort(p.parents)
-		a.lowestParent = p.parents[len(p.parents)-p.maxParents]
+		a.lowestParent = p.parents[len(p.parents)-most]
 	}
 }

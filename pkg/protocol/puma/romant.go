@@ -14,7 +14,7 @@ type ROMANT struct{ Timers }
 func DefaultROMANT() *ROMANT { return &ROMANT{Timers: defaultTimers()} }
 
 // New implements protocol.Config.
-func (c *ROMANT) New(env protocol.Env) protocol.Protocol { return newRouter(env, c.Timers, tree{}) }
+func (c *ROMANT) New(env protocol.Env) protocol.Protocol { return newRouter(env, &c.Timers, tree{}) }
 
 type tree struct{ base }
 

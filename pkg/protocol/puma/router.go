@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -13,7 +14,7 @@ import (
 type router struct {
 	env     protocol.Env
 	self    wire.NodeID
-	timers  Timers
+	timers  *Timers
 	variant variant
 	groups  *protocol.Table[group]
 
@@ -22,16 +23,29 @@ type router struct {
 	sequence  uint32
 	nextRound time.Duration
 
+	// pace is the interval that is expected of other cores.
+	pace, entryTimeout, coreTimeout timers.Timeout
+
 	nextHop [1]wire.NodeID
 	body    []byte
 }
 
-func newRouter(env protocol.Env, timers Timers, v variant) *router {
-	return &router{
-		env: env, self: env.Self(), timers: timers, variant: v,
+func newRouter(env protocol.Env, settings *Timers, v variant) *router {
+	r := &router{
+		env: env, self: env.Self(), timers: settings, variant: v,
 		groups:   protocol.NewTable[group](env),
 		sequence: env.FirstSequence(),
 	}
+	r.retune(0)
+	return r
+}
+
+// retune takes in any change to the settings.
+func (r *router) retune(now time.Duration) {
+	r.pace.Follow(r.env, now, r.timers.AnnounceInterval)
+	r.entryTimeout.Follow(r.env, now, r.timers.EntryTimeout)
+	r.coreTimeout.Follow(r.env, now, r.timers.CoreTimeout)
+	timers.Hasten(&r.nextRound, now+r.timers.AnnounceInterval)
 }
 
 func (r *router) Join(now time.Duration, addr netip.Addr) error {
@@ -80,11 +94,11 @@ func (r *router) Receive(now time.Duration, from wire.NodeID, message wire.Messa
 }
 
 func (r *router) Advance(now time.Duration) {
+	r.retune(now)
 	newRound := r.nextRound <= now
 	if newRound {
 		r.sequence++
-		// Jitter is subtracted, so that a round is never late (RFC 5148).
-		r.nextRound = now + r.timers.AnnounceInterval - protocol.Jitter(r.env.Rand(), min(r.timers.Jitter, r.timers.AnnounceInterval/4))
+		r.nextRound = timers.NextRound(r.env, now, r.timers.AnnounceInterval, r.timers.Jitter)
 	}
 	bundling := false
 	r.groups.Sweep(func(g *group) bool {

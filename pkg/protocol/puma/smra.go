@@ -29,16 +29,13 @@ func DefaultSMRA() *SMRA {
 
 // New implements protocol.Config.
 func (c *SMRA) New(env protocol.Env) protocol.Protocol {
-	return newRouter(env, c.Timers, &stable{
-		env: env, stableLevel: uint8(c.StableLevel), untrustedLevel: uint8(c.UntrustedLevel),
-		loads: map[wire.NodeID]load{},
-	})
+	return newRouter(env, &c.Timers, &stable{env: env, config: c, loads: map[wire.NodeID]load{}})
 }
 
 type stable struct {
 	base
-	env                         protocol.Env
-	stableLevel, untrustedLevel uint8
+	env    protocol.Env
+	config *SMRA
 	// loads sums every group's upstream list, so that a tie needs no walk over all groups.
 	loads map[wire.NodeID]load
 }
@@ -55,9 +52,9 @@ type upstreamUse struct {
 
 func (s *stable) linkCost(neighbor wire.NodeID) uint8 {
 	if link := s.env.Link(neighbor); link != nil && link.Stable() {
-		return s.stableLevel
+		return uint8(s.config.StableLevel)
 	}
-	return s.untrustedLevel
+	return uint8(s.config.UntrustedLevel)
 }
 
 func (s *stable) breakTie(g *group, a, b *entry) int {

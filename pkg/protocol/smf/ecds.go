@@ -34,33 +34,41 @@ func (c *ECDS) Validate() error {
 
 // New implements protocol.Config.
 func (c *ECDS) New(env protocol.Env) protocol.Protocol {
-	return &ecds{flood: flood{jitter: c.Jitter}, interval: c.HelloInterval, hold: c.HoldTime, around: cds.New(env, c.Priority)}
+	e := &ecds{flood: flood{&c.Flood}, env: env, config: c}
+	e.hold.Follow(env, 0, c.HoldTime)
+	e.around = cds.New(env, e.hold.InForce)
+	return e
 }
 
 type ecds struct {
 	flood
-	interval, hold time.Duration
-	around         *cds.Neighborhood
+	env    protocol.Env
+	config *ECDS
+	hold   timers.Timeout
+	around *cds.Neighborhood
 }
 
-func (e *ecds) HelloInterval() time.Duration { return e.interval }
+func (e *ecds) HelloInterval() time.Duration { return e.config.HelloInterval }
 
 func (e *ecds) AppendNote(_ time.Duration, note []byte, heard []wire.NodeID) []byte {
-	return e.around.AppendNote(note, heard)
+	return e.around.AppendNote(note, heard, e.config.Priority)
 }
 
 func (e *ecds) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
-	_, err := e.around.Receive(from, hello, now+e.hold)
+	_, err := e.around.Receive(now, from, hello, 1)
 	return err
 }
 
-func (e *ecds) Advance(now time.Duration) { e.around.Advance(now) }
+func (e *ecds) Advance(now time.Duration) {
+	e.hold.Follow(e.env, now, e.config.HoldTime)
+	e.around.Advance(now)
+}
 
 func (e *ecds) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
 	if packet.Local() || packet.First && e.around.IsRelay() {
 		return e.flood.Route(now, packet)
 	}
-	return protocol.Decision{Jitter: e.jitter}
+	return protocol.Decision{Jitter: e.config.Jitter}
 }
 
 func (e *ecds) Describe(time.Duration, netip.Addr) protocol.GroupState {

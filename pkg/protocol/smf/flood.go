@@ -20,12 +20,12 @@ type Flood struct {
 func DefaultFlood() *Flood { return &Flood{Jitter: 10 * time.Millisecond} }
 
 // New implements protocol.Config.
-func (c *Flood) New(protocol.Env) protocol.Protocol { return &flood{jitter: c.Jitter} }
+func (c *Flood) New(protocol.Env) protocol.Protocol { return &flood{c} }
 
-type flood struct{ jitter time.Duration }
+type flood struct{ config *Flood }
 
 func (f *flood) Route(time.Duration, *protocol.Packet) protocol.Decision {
-	return protocol.Decision{Action: protocol.Relay, Jitter: f.jitter}
+	return protocol.Decision{Action: protocol.Relay, Jitter: f.config.Jitter}
 }
 
 func (*flood) Receive(time.Duration, wire.NodeID, wire.Message) error {
@@ -36,7 +36,7 @@ func (*flood) Unacknowledged(time.Duration, *protocol.Packet, *protocol.Silence)
 	return protocol.Decision{}
 }
 
-func (*flood) Describe(_ time.Duration, _ netip.Addr) protocol.GroupState {
+func (*flood) Describe(time.Duration, netip.Addr) protocol.GroupState {
 	return protocol.GroupState{Role: "relay", Relay: true}
 }
 

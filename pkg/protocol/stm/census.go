@@ -38,14 +38,14 @@ type receivers struct {
 func (r receivers) others() bool { return r.count > 1 || r.count == 1 && !r.own }
 
 // add counts a child's subtree in, and reports protocol.ErrLimit if it had to leave out a group.
-func (c *census) add(child census, groupLimit int) (err error) {
+func (c *census) add(child census, admits func(netip.Addr) bool) (err error) {
 	for _, id := range child.nodes {
 		if len(c.nodes) < maxNodes {
 			c.nodes.Add(id)
 		}
 	}
 	for _, group := range child.sortedGroups() {
-		if sum, known := c.groups[group]; known || len(c.groups) < groupLimit {
+		if sum, known := c.groups[group]; known || admits(group) {
 			sum.count = min(sum.count+child.groups[group].count, math.MaxInt16)
 			c.groups[group] = sum
 		} else {

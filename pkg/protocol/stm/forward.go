@@ -95,5 +95,5 @@ func (r *router) releaseFlows() {
 }
 
 func (r *router) expireFlows(now time.Duration) {
-	r.flows.Sweep(func(f *flow) bool { return f.wait.Advance(r.env, now, f.group, r.config.RouteWait) })
+	r.flows.Sweep(func(f *flow) bool { return f.wait.Advance(r.env, now, f.group, r.config.RouteWait, r.config.RouteWait) })
 }

@@ -134,7 +134,7 @@ func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.H
 	if r.phase == found && !r.best.exists() {
 		r.consider(r.outgoing(now, p), from)
 	}
-	r.env.Wake(now + r.config.HoldTime)
+	r.env.Wake(now + r.hold.InForce())
 	r.proceed(now)
 	return nil
 }
@@ -142,7 +142,7 @@ func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.H
 // expireNeighbors forgets the silent ones, but first asks those on the tree whether they are there.
 func (r *router) expireNeighbors(now time.Duration) {
 	for _, id := range slices.Backward(r.neighbors) {
-		p, heard, hold := r.peers[id], r.env.Link(id), r.config.HoldTime
+		p, heard, hold := r.peers[id], r.env.Link(id), r.hold.InForce()
 		if r.waitsFor(id) {
 			hold = min(hold, r.config.EchoTimeout)
 		}

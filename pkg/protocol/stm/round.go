@@ -57,6 +57,16 @@ func (r *router) update(now time.Duration, id roundID) {
 	r.spread(now, &message{kind: typeUpdate, round: id})
 }
 
+// admits reports whether the subtree's census has room for another group. Each round
+// counts afresh, so under a limit that has fallen the last round's groups keep their places.
+func (r *router) admits(group netip.Addr) bool {
+	if limit := r.groupLimit(); len(r.replica.groups) <= limit {
+		return len(r.subtree.groups) < limit
+	}
+	_, counted := r.replica.groups[group]
+	return counted && len(r.subtree.groups) < maxGroups
+}
+
 // find passes the fragment's census down.
 func (r *router) find(now time.Duration, fragment census) {
 	r.phase, r.replica = finding, fragment
@@ -146,7 +156,7 @@ func (r *router) receiveRound(now time.Duration, p *peer, m *message) (err error
 	case m.round != r.id:
 	case m.kind == typeUpdated && r.phase == updating && r.awaited.Has(p.id):
 		p.link.beyond = m.census.groups
-		err = r.subtree.add(m.census, r.groupLimit)
+		err = r.subtree.add(m.census, r.admits)
 		r.echoed(now, p.id)
 	case m.kind == typeFind && r.phase == updated:
 		p.link.beyond = m.census.outside(r.subtree)

@@ -9,11 +9,12 @@ import (
 
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 type router struct {
-	config  Config
+	config  *Config
 	env     protocol.Env
 	self    wire.NodeID
 	courier courier
@@ -22,6 +23,7 @@ type router struct {
 
 	peers     map[wire.NodeID]*peer
 	neighbors idset.Set // the keys of peers
+	hold      timers.Timeout
 	// steadyAt is when the first round begins, which is no later than startBy.
 	steadyAt, startBy time.Duration
 
@@ -31,9 +33,8 @@ type router struct {
 	replica census
 	round
 
-	joined     map[netip.Addr]bool
-	groupLimit int
-	flows      *protocol.Table[flow]
+	joined map[netip.Addr]bool
+	flows  *protocol.Table[flow]
 
 	envelope envelope
 	nextHops []wire.NodeID
@@ -42,16 +43,30 @@ type router struct {
 // New implements protocol.Config.
 func (c *Config) New(env protocol.Env) protocol.Protocol {
 	r := &router{
-		config: *c, env: env, self: env.Self(), counter: env.FirstSequence(),
+		config: c, env: env, self: env.Self(), counter: env.FirstSequence(),
 		peers: map[wire.NodeID]*peer{}, steadyAt: protocol.Never, startBy: protocol.Never,
-		joined: map[netip.Addr]bool{}, groupLimit: min(env.MaxGroups(), maxGroups), flows: protocol.NewTable[flow](env),
+		joined: map[netip.Addr]bool{}, flows: protocol.NewTable[flow](env),
 	}
-	r.courier = courier{env: env, config: &r.config, serial: env.FirstSequence()}
+	r.courier = courier{env: env, config: c, serial: env.FirstSequence()}
+	r.retune(0)
 	return r
 }
 
+// retune takes in any change to the settings.
+func (r *router) retune(now time.Duration) {
+	r.hold.Follow(r.env, now, r.config.HoldTime)
+	timers.Hasten(&r.steadyAt, now+r.config.SteadyTime)
+	timers.Hasten(&r.startBy, now+longestStart*r.config.SteadyTime)
+	timers.Hasten(&r.bid.until, now+r.config.MergeTimeout)
+	for _, p := range r.peers {
+		timers.Hasten(&p.offer.until, now+r.config.MergeTimeout)
+	}
+}
+
+func (r *router) groupLimit() int { return min(r.env.MaxGroups(), maxGroups) }
+
 func (r *router) Join(now time.Duration, group netip.Addr) error {
-	if len(r.joined) >= r.groupLimit {
+	if len(r.joined) >= r.groupLimit() {
 		return protocol.ErrLimit
 	}
 	r.joined[group], r.changed = true, true
@@ -133,6 +148,7 @@ func (r *router) expects(p *peer, m *message) bool {
 }
 
 func (r *router) Advance(now time.Duration) {
+	r.retune(now)
 	for _, id := range r.courier.retransmit(now) {
 		if p := r.peers[id]; p != nil {
 			r.lose(now, p)

@@ -19,15 +19,16 @@ const (
 // peer is a neighbour's latest hello.
 type peer struct {
 	neighbor
-	until   time.Duration
+	heardAt time.Duration
+	holds   int
 	hearsUs bool
 }
 
 // Neighborhood is two hops around a node, as the notes of hellos describe them.
 type Neighborhood struct {
-	env      protocol.Env
-	priority uint8
-	peers    map[wire.NodeID]*peer
+	env   protocol.Env
+	hold  func() time.Duration
+	peers map[wire.NodeID]*peer
 
 	// announced is the priority that the neighbours know, by which they too elect.
 	announced uint8
@@ -37,14 +38,14 @@ type Neighborhood struct {
 	outdated  bool
 }
 
-// New returns an empty neighbourhood. With priority zero, the node ranks by its
-// number of neighbours.
-func New(env protocol.Env, priority uint8) *Neighborhood {
-	return &Neighborhood{env: env, priority: priority, peers: map[wire.NodeID]*peer{}}
+// New returns an empty neighbourhood, which asks hold how long a hello counts.
+func New(env protocol.Env, hold func() time.Duration) *Neighborhood {
+	return &Neighborhood{env: env, hold: hold, peers: map[wire.NodeID]*peer{}}
 }
 
 // AppendNote adds this node's priority, and then a byte for each node in heard.
-func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID) []byte {
+// With priority zero, the node ranks by its number of neighbours.
+func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID, priority uint8) []byte {
 	start, degree := len(note), 0
 	note = append(note, 0)
 	for _, id := range heard {
@@ -57,14 +58,14 @@ func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID) []byte {
 		}
 		note = append(note, status)
 	}
-	n.announced, n.outdated = cmp.Or(n.priority, uint8(min(degree, maxPriority))), true
+	n.announced, n.outdated = cmp.Or(priority, uint8(min(degree, maxPriority))), true
 	note[start] = n.announced
 	return note
 }
 
-// Receive takes in a hello that counts until a time, and returns the part of its
-// note that follows AppendNote's.
-func (n *Neighborhood) Receive(from wire.NodeID, hello *wire.Hello, until time.Duration) (rest []byte, err error) {
+// Receive takes in a hello that counts for a number of holds, and returns the part
+// of its note that follows AppendNote's.
+func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.Hello, holds int) (rest []byte, err error) {
 	if len(hello.Note) < 1+len(hello.Heard) {
 		return nil, wire.ErrMalformed
 	}
@@ -73,7 +74,7 @@ func (n *Neighborhood) Receive(from wire.NodeID, hello *wire.Hello, until time.D
 		p = new(peer)
 		n.peers[from] = p
 	}
-	*p = peer{neighbor: neighbor{rank{hello.Note[0] & maxPriority, from}, p.neighbors[:0]}, until: until}
+	*p = peer{neighbor: neighbor{rank{hello.Note[0] & maxPriority, from}, p.neighbors[:0]}, heardAt: now, holds: holds}
 	for i, id := range hello.Heard {
 		if status := hello.Note[1+i]; id == n.env.Self() {
 			p.hearsUs = status != 0
@@ -82,14 +83,18 @@ func (n *Neighborhood) Receive(from wire.NodeID, hello *wire.Hello, until time.D
 		}
 	}
 	n.outdated = true
-	n.env.Wake(until)
+	n.env.Wake(n.expiry(p))
 	return hello.Note[1+len(hello.Heard):], nil
+}
+
+func (n *Neighborhood) expiry(p *peer) time.Duration {
+	return p.heardAt + time.Duration(p.holds)*n.hold()
 }
 
 // Advance forgets the neighbours that have fallen silent.
 func (n *Neighborhood) Advance(now time.Duration) {
 	for id, p := range n.peers {
-		if protocol.Due(n.env, now, p.until) {
+		if protocol.Due(n.env, now, n.expiry(p)) {
 			delete(n.peers, id)
 			n.outdated = true
 		}

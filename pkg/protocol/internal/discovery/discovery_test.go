@@ -1,9 +1,12 @@
 package discovery
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/mcastd/mcastd/pkg/protocol"
 )
 
 func TestRingWidens(t *testing.T) {
@@ -17,30 +20,44 @@ func TestRingWidens(t *testing.T) {
 	}
 }
 
-func TestSeenRemembersForALifetimeAndIsBounded(t *testing.T) {
-	var seen Seen[int]
-	for key := range maxSeen {
-		if !seen.First(0, key, time.Second) {
+// fill returns how many keys there was room for.
+func fill(t *testing.T, seen *Seen[int], now, lifetime time.Duration, known bool) int {
+	t.Helper()
+	before := len(seen.keys)
+	for key := before; key <= maxSeen; key++ {
+		if first, err := seen.First(now, key, lifetime, known); errors.Is(err, protocol.ErrLimit) && !first {
+			return key - before
+		} else if !first {
 			t.Fatalf("key %d is not new", key)
 		}
 	}
-	if seen.First(time.Second-1, 0, time.Second) || seen.First(time.Second-1, maxSeen, time.Second) {
-		t.Error("a copy, or a key past the limit, counts as new")
+	t.Fatal("there is no limit")
+	return 0
+}
+
+func TestSeenRemembersForALifetime(t *testing.T) {
+	var seen Seen[int]
+	fill(t, &seen, 0, time.Second, true)
+	if first, err := seen.First(time.Second-1, 0, time.Second, true); first || err != nil {
+		t.Errorf("a copy gives %v, %v", first, err)
 	}
-	if !seen.First(time.Second, 0, time.Second) || len(seen.keys) != 1 {
+	if first, _ := seen.First(time.Second, 0, time.Second, false); !first || len(seen.keys) != 1 {
 		t.Errorf("%d keys outlive their lifetime", len(seen.keys))
 	}
 }
 
-func TestSeenIsCrowdedWhileItStillHasRoom(t *testing.T) {
+func TestStrangersLeaveRoomForKnownSenders(t *testing.T) {
 	var seen Seen[int]
-	for key := 0; key < maxSeen && !seen.Crowded(0); key++ {
-		seen.First(0, key, time.Second)
+	strangers, known := fill(t, &seen, 0, time.Second, false), fill(t, &seen, 0, time.Second, true)
+	if strangers != 12288 || known != 4096 {
+		t.Errorf("room for %d strangers, and then for %d others", strangers, known)
 	}
-	if !seen.Crowded(0) || !seen.First(0, -1, time.Second) {
-		t.Error("strangers left no room for a known sender")
-	}
-	if seen.Crowded(time.Second) {
-		t.Error("it stays crowded past the lifetime")
+}
+
+func TestAShorterLifetimeHoldsForEarlierKeys(t *testing.T) {
+	var seen Seen[int]
+	fill(t, &seen, 0, time.Hour, true)
+	if first, err := seen.First(time.Second, -1, time.Second, false); !first {
+		t.Errorf("the old keys still fill it: %v", err)
 	}
 }

@@ -13,7 +13,7 @@ import (
 // probably no receiver, and they are dropped. Set it to its zero value once there
 // is a route.
 type Wait struct {
-	holdUntil time.Duration
+	startedAt time.Duration
 	// lastPacket tells a new flow from one that is known to have no receiver.
 	lastPacket time.Duration
 	started    bool
@@ -24,8 +24,8 @@ type Wait struct {
 // flow's first, for which the caller starts its search.
 func (w *Wait) Packet(env protocol.Env, now, hold time.Duration) (action protocol.Action, first bool) {
 	if first = !w.started; first {
-		*w = Wait{started: true, holding: true, holdUntil: now + hold}
-		env.Wake(w.holdUntil)
+		*w = Wait{started: true, holding: true, startedAt: now}
+		env.Wake(now + hold)
 	}
 	w.lastPacket = now
 	if w.holding {
@@ -36,8 +36,8 @@ func (w *Wait) Packet(env protocol.Env, now, hold time.Duration) (action protoco
 
 // Advance ends the hold when it is due, and forgets a flow that has been silent
 // for idle. It reports whether a flow is still without a route.
-func (w *Wait) Advance(env protocol.Env, now time.Duration, group netip.Addr, idle time.Duration) bool {
-	if w.holding && protocol.Due(env, now, w.holdUntil) {
+func (w *Wait) Advance(env protocol.Env, now time.Duration, group netip.Addr, hold, idle time.Duration) bool {
+	if w.holding && protocol.Due(env, now, w.startedAt+hold) {
 		// The released packets come back, and must not pass for a new flow.
 		w.holding, w.lastPacket = false, now
 		env.Release(group)

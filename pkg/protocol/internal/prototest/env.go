@@ -21,7 +21,8 @@ type Env struct {
 	SentTo   []wire.NodeID
 	Released []netip.Addr
 	// Channel is the load that the protocol is told.
-	Channel linkmon.Load
+	Channel    linkmon.Load
+	GroupLimit int
 
 	self   wire.NodeID
 	random *rand.Rand
@@ -32,7 +33,7 @@ type Env struct {
 // Start runs a protocol as the node self.
 func Start(config protocol.Config, self wire.NodeID) *Env {
 	e := &Env{
-		self: self, wake: protocol.Never,
+		self: self, wake: protocol.Never, GroupLimit: 16,
 		random: rand.New(rand.NewPCG(1, 1)),
 		links:  linkmon.New(linkmon.DefaultConfig(), 64),
 	}
@@ -87,7 +88,7 @@ func (*Env) HurryHello() {}
 func (e *Env) Link(neighbor wire.NodeID) *linkmon.Link { return e.links.Link(neighbor) }
 
 // MaxGroups implements protocol.Env.
-func (*Env) MaxGroups() int { return 16 }
+func (e *Env) MaxGroups() int { return e.GroupLimit }
 
 // Broadcast implements protocol.Env.
 func (e *Env) Broadcast(message wire.Message, _ time.Duration) { e.Unicast(0, message) }
