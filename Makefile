@@ -6,6 +6,11 @@ TYPESCRIPT_VERSION := 5.9.3
 
 # Where the Wi-Fi guest's programs are built. The guest sees it as /mnt.
 GUEST := bin/guest
+# Where the package that the tests install is built.
+TRIAL := bin/trial
+
+# What `make release` builds; see deploy/package.sh.
+RELEASE := $(addprefix deb:,amd64 arm64 armv7) $(addprefix tar:,amd64 arm64 armv7 mips mipsle)
 
 # Expanded only by the targets that use them.
 SCRIPTS = $(shell grep -rlIE '^.!/(usr/)?bin/(env )?(ba)?sh' . \
@@ -16,14 +21,22 @@ CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*
 # End-to-end tests that between them reach each of the daemon's goroutines.
 RACE_E2E ?= OneCopyAcrossFourHops|OperatorsJoin|GoOnAcrossACrash|RadioGoesDown|DeviceIsMended|PortAppears|CaptureIsMended|Rotation|LabRunsAScript
 
-.PHONY: help build demo fmt check check-fmt check-mod check-scripts check-js vet lint tools \
-	test test-race fuzz chaos guest test-wifi bench-wifi bench experiments clean
+.PHONY: help build deb release demo fmt check check-fmt check-mod check-scripts check-js check-lua vet vet-mips lint tools \
+	test test-race fuzz chaos trial-deb test-service guest test-wifi test-wifi-service bench-wifi bench experiments clean
 
 help: ## List the tasks
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-18s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 build: ## Build mcastd, mcastctl and mcastlab into bin/
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/...
+
+deb: ## Build the package for this machine into dist/
+	rm -f dist/mcastd_*.deb
+	GOFLAGS="$$(go env GOFLAGS) -trimpath" deploy/package.sh dist deb:native
+
+release: ## Build the packages and archives for every platform into dist/release/
+	rm -rf dist/release
+	GOFLAGS="$$(go env GOFLAGS) -trimpath" deploy/package.sh dist/release $(RELEASE)
 
 demo: ## Stream across a mesh of network namespaces and break a link
 	go run ./cmd/mcastlab demo
@@ -31,7 +44,7 @@ demo: ## Stream across a mesh of network namespaces and break a link
 fmt: $(LINTER) ## Format the code and sort its imports
 	$(LINTER) fmt
 
-check: check-fmt check-mod check-scripts check-js vet lint ## Run the six checks below
+check: check-fmt check-mod check-scripts check-js check-lua vet lint ## Run the seven checks below
 
 check-fmt: ## Check that the code is formatted
 	@diff=$$(gofmt -d .) && [ -z "$$diff" ] || { printf '%s\nrun "make fmt"\n' "$$diff"; exit 1; }
@@ -46,11 +59,17 @@ check-js: ## Check the types in the simulation report's JavaScript
 	npx --yes -p typescript@$(TYPESCRIPT_VERSION) tsc --noEmit --allowJs --checkJs --strict \
 		--target es2022 --lib es2022,dom internal/sim/report/web/page.js
 
+check-lua: ## Run luacheck on the Wireshark dissector
+	luacheck deploy/wireshark
+
 vet: ## Run go vet
-	go vet -tags wifi ./...
+	go vet -tags wifi,service ./...
 
 lint: $(LINTER) ## Run golangci-lint
 	$(LINTER) run ./...
+
+vet-mips: ## Run go vet for a 32-bit, big-endian processor
+	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat go vet -trimpath ./...
 
 tools: $(LINTER) ## Install the pinned golangci-lint under bin/
 
@@ -76,6 +95,14 @@ fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 chaos: ## Run 1,000 schedules of faults, and bursts of damaged frames, on each protocol
 	go test ./internal/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
 
+# With no -trimpath it shares the guest's compiled code, and it is not compressed.
+trial-deb:
+	rm -rf $(TRIAL)
+	DPKG_DEB_COMPRESSOR_TYPE=none deploy/package.sh $(TRIAL) deb:native
+
+test-service: trial-deb ## Test the package under systemd in a container, and `go install`; RUN=regexp picks tests
+	MCASTD_DEB=$$(realpath $(TRIAL)/*.deb) go test -count 1 -tags service -v ./e2e/service -run '$(value RUN)'
+
 guest: export CGO_ENABLED := 0
 guest:
 	go build -o $(GUEST)/ ./cmd/mcastd ./cmd/mcastctl
@@ -85,6 +112,11 @@ guest:
 test-wifi: export WIFI_VM_TIMEOUT ?= 600
 test-wifi: guest ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp picks tests
 	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh test '$(value RUN)'
+
+test-wifi-service: export WIFI_VM_TIMEOUT ?= 600
+test-wifi-service: guest trial-deb ## Test the package under systemd in that guest
+	cp $(TRIAL)/*.deb $(GUEST)/mcastd.deb
+	root=$$(e2e/service/make-root.sh) && WIFI_VM_ROOT=$$root e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh service
 
 # On a real clock, an emulated processor cannot keep up with five daemons.
 bench-wifi: export WIFI_VM_CLOCK := virtual

@@ -1,29 +1,45 @@
-// Package version says which release a program was built from.
+// Package version says what source a program was built from.
 package version
 
 import (
+	"fmt"
 	"runtime/debug"
-	"strings"
+	"time"
 )
 
-// release is set when a package is built:
-//
-//	-ldflags "-X github.com/mcastd/mcastd/internal/version.release=1.2.3"
-var release string
+// release is the latest one. Raise it in the commit that gets the next tag.
+const release = "1.0.0"
 
-// String returns the release, or else the version that Go stamps on a build
-// from a clone, or else "devel".
+// String returns one of these, which Debian sorts in this order:
+//
+//	1.0.0                            the commit tagged v1.0.0
+//	1.0.0+devel                      a commit that Go did not record
+//	1.0.0+git20260131120000.0123abc  any other commit: its time in UTC, and its hash
+//
+// The last ends in ".dirty" if the tree had changes.
 func String() string {
-	info, _ := debug.ReadBuildInfo()
-	return choose(release, info)
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		info = new(debug.BuildInfo)
+	}
+	return describe(info)
 }
 
-func choose(release string, info *debug.BuildInfo) string {
-	if release == "" && info != nil {
-		release = info.Main.Version
+func describe(info *debug.BuildInfo) string {
+	if info.Main.Version == "v"+release {
+		return release
 	}
-	if release == "" || release == "(devel)" {
-		return "devel"
+	settings := map[string]string{}
+	for _, setting := range info.Settings {
+		settings[setting.Key] = setting.Value
 	}
-	return strings.TrimPrefix(release, "v")
+	committed, err := time.Parse(time.RFC3339, settings["vcs.time"])
+	if err != nil {
+		return release + "+devel"
+	}
+	name := fmt.Sprintf("%s+git%s.%.7s", release, committed.UTC().Format("20060102150405"), settings["vcs.revision"])
+	if settings["vcs.modified"] == "true" {
+		name += ".dirty"
+	}
+	return name
 }

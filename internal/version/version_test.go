@@ -5,23 +5,29 @@ import (
 	"testing"
 )
 
-func TestChoose(t *testing.T) {
-	built := func(version string) *debug.BuildInfo {
-		return &debug.BuildInfo{Main: debug.Module{Version: version}}
+func TestDescribe(t *testing.T) {
+	commit := func(modified string) []debug.BuildSetting {
+		return []debug.BuildSetting{
+			{Key: "vcs.revision", Value: "0123abcdef0123abcdef0123abcdef0123abcdef"},
+			{Key: "vcs.time", Value: "2026-01-31T13:00:00+01:00"},
+			{Key: "vcs.modified", Value: modified},
+		}
 	}
 	for _, test := range []struct {
-		release string
-		info    *debug.BuildInfo
-		want    string
+		name, module string
+		settings     []debug.BuildSetting
+		suffix       string
 	}{
-		{"1.2.3", built("v0.1.0"), "1.2.3"},
-		{"v1.2.3", nil, "1.2.3"},
-		{"", built("v0.1.0+dirty"), "0.1.0+dirty"},
-		{"", built("(devel)"), "devel"},
-		{"", nil, "devel"},
+		{"the tagged commit", "v" + release, commit("false"), ""},
+		{"the tag, from a module proxy", "v" + release, nil, ""},
+		{"the tagged commit with changes", "v" + release + "+dirty", commit("true"), "+git20260131120000.0123abc.dirty"},
+		{"another commit", "v0.0.0-20260131120000-0123abcdef01", commit("false"), "+git20260131120000.0123abc"},
+		{"a tag that the source does not claim", "v99.0.0", commit("false"), "+git20260131120000.0123abc"},
+		{"no record of a commit", "(devel)", nil, "+devel"},
 	} {
-		if got := choose(test.release, test.info); got != test.want {
-			t.Errorf("choose(%q, %v) = %q, want %q", test.release, test.info, got, test.want)
+		got := describe(&debug.BuildInfo{Main: debug.Module{Version: test.module}, Settings: test.settings})
+		if want := release + test.suffix; got != want {
+			t.Errorf("%s: got %q, want %q", test.name, got, want)
 		}
 	}
 }

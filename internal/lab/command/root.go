@@ -27,9 +27,14 @@ func Programs() map[string]func() int {
 // Main runs mcastlab and returns its exit code.
 func Main() int {
 	lab.RunRole(Programs())
+	return cli.Run(Root())
+}
+
+// Root returns mcastlab with all its subcommands.
+func Root() *cobra.Command {
 	root := &cobra.Command{Use: "mcastlab", Short: "Try mcastd on a mesh of network namespaces, or in a simulator"}
 	root.AddCommand(demoCommand(), labCommand(), benchCommand(), simcommand.Command())
-	return cli.Run(root)
+	return root
 }
 
 func demoCommand() *cobra.Command {

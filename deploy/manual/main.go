@@ -1,0 +1,68 @@
+// Command manual writes the packages' man pages and shell completions, from the
+// programs' command lines and from docs/.
+package main
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/ctl"
+	"github.com/mcastd/mcastd/internal/daemon"
+	"github.com/mcastd/mcastd/internal/lab/command"
+)
+
+func main() {
+	os.Exit(cli.Run(&cobra.Command{
+		Use:   "manual DOCS SHARE",
+		Short: "Write man pages and completions under SHARE, laid out as in /usr/local/share",
+		Args:  cobra.ExactArgs(2),
+		RunE:  func(_ *cobra.Command, args []string) error { return write(args[0], args[1]) },
+	}))
+}
+
+func pages() []page {
+	return []page{
+		{name: "mcastd", section: "8", command: daemon.Command(), docs: []string{"daemon.md"}},
+		{name: "mcastctl", section: "1", command: ctl.Command()},
+		{name: "mcastlab", section: "1", command: command.Root()},
+		{name: "mcastd.toml", section: "5", summary: "The configuration file of mcastd", docs: []string{"configuration.md", "policy.md"}},
+	}
+}
+
+func write(docs, share string) error {
+	files := map[string][]byte{}
+	all := pages()
+	for _, p := range all {
+		text, err := p.render(docs, all)
+		if err != nil {
+			return err
+		}
+		files["man/man"+p.section+"/"+p.name+"."+p.section] = text
+		if p.command == nil {
+			continue
+		}
+		var bash, zsh, fish bytes.Buffer
+		err = errors.Join(p.command.GenBashCompletionV2(&bash, true), p.command.GenZshCompletion(&zsh), p.command.GenFishCompletion(&fish, true))
+		if err != nil {
+			return err
+		}
+		files["bash-completion/completions/"+p.name] = bash.Bytes()
+		files["zsh/site-functions/_"+p.name] = zsh.Bytes()
+		files["fish/vendor_completions.d/"+p.name+".fish"] = fish.Bytes()
+	}
+	for name, content := range files {
+		path := filepath.Join(share, name)
+		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+			return err
+		}
+		if err := os.WriteFile(path, content, 0o644); err != nil {
+			return err
+		}
+	}
+	return nil
+}
