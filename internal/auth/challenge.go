@@ -30,10 +30,10 @@ type held struct {
 
 // ask challenges a peer, and says how far back the held frames may have been sent.
 func (g *Guard) ask(now time.Duration, p *peer) {
-	if now < p.nextQuestion || g.askedUntil > now+time.Second {
+	if now < p.nextQuestion || !g.questions.Take(now, sharedGap, time.Second) {
 		return
 	}
-	p.nextQuestion, g.askedUntil = now+questionGap, max(g.askedUntil, now)+sharedGap
+	p.nextQuestion = now + questionGap
 	if now >= p.nonceUntil {
 		_, _ = g.random.Read(p.nonce[:]) // It never fails.
 		p.nonceUntil = now + nonceLifetime

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -69,10 +70,10 @@ type Guard struct {
 	index, counter uint64
 	history        history
 
-	peers      map[peerKey]*peer
-	maxPeers   int
-	heldBytes  int
-	askedUntil time.Duration // rations the questions to all peers
+	peers     map[peerKey]*peer
+	maxPeers  int
+	heldBytes int
+	questions ration.Bucket // to all peers together
 
 	signed wire.Signed
 	ends   [2 * len(wire.MAC{})]byte

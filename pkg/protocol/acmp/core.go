@@ -4,13 +4,10 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
-
-// sameRunSpan is how far behind a core's latest sequence a late copy can be. Any
-// other comes from a restart, which begins at a random one.
-const sameRunSpan = 1 << 16
 
 func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, message wire.Message) error {
 	a, err := parseAdvertisement(message.Body)
@@ -25,7 +22,7 @@ func (r *router) receiveAdvertisement(now time.Duration, from wire.NodeID, messa
 	if g, err = r.groups.Open(a.group, r.newGroup); err != nil {
 		return err
 	}
-	if a.core == g.round.core && g.round.sequence-a.sequence < sameRunSpan {
+	if a.core == g.round.core && field.Stale(a.sequence, g.round.sequence) {
 		return nil
 	}
 	// A loser's CA is passed on too, so that the winner learns of it.

@@ -88,8 +88,8 @@ func (g *group) tell(now time.Duration, neighbor wire.NodeID, n note) {
 	g.router.post(now, neighbor, n)
 }
 
-// retune cuts short what was planned under longer settings.
-func (g *group) retune(now time.Duration) {
+// hasten cuts short what was planned under longer settings.
+func (g *group) hasten(now time.Duration) {
 	config := g.router.config
 	timers.Hasten(&g.refreshAt, now+config.RefreshInterval)
 	timers.Hasten(&g.dismissAt, now+config.JoinTimeout)
@@ -104,7 +104,7 @@ func (g *group) retune(now time.Duration) {
 // advance runs the group's timers, and reports whether it is still worth keeping.
 func (g *group) advance(now time.Duration) bool {
 	env, config := g.router.env, g.router.config
-	g.retune(now)
+	g.hasten(now)
 	g.advanceCore(now)
 	if g.request.open() && protocol.Due(env, now, g.request.deadline) {
 		g.fail(now)

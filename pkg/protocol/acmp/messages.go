@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -30,14 +31,6 @@ func readRound(r *wire.Reader) round {
 	return round{group: r.Group(), core: r.Node(), sequence: r.Uint32()}
 }
 
-// verdict is a parser's error, given whether the fields that it read make sense.
-func verdict(r *wire.Reader, sensible bool) error {
-	if !sensible {
-		return wire.ErrMalformed
-	}
-	return r.Err()
-}
-
 // advertisement is what a core floods: a CA, or its resignation.
 type advertisement struct {
 	round
@@ -50,7 +43,7 @@ func (a advertisement) append(b []byte) []byte { return wire.AppendNode(a.round.
 func parseAdvertisement(body []byte) (advertisement, error) {
 	r := wire.NewReader(body)
 	a := advertisement{round: readRound(&r), peer: r.Node()}
-	return a, verdict(&r, a.core != 0)
+	return a, field.Check(&r, a.core != 0)
 }
 
 // search is what one end of a broken edge floods to find the other: a JI from the
@@ -70,7 +63,7 @@ func (s search) append(b []byte) []byte {
 func parseSearch(body []byte) (search, error) {
 	r := wire.NewReader(body)
 	s := search{round: readRound(&r), seeker: r.Node(), sought: r.Node(), id: r.Uint32(), hopsLeft: r.Uint8()}
-	return s, verdict(&r, s.core != 0 && s.seeker != 0 && s.sought != 0 && s.hopsLeft != 0)
+	return s, field.Check(&r, s.core != 0 && s.seeker != 0 && s.sought != 0 && s.hopsLeft != 0)
 }
 
 type noteKind uint8
@@ -111,7 +104,7 @@ func parseNotes(body []byte, notes []note) ([]note, error) {
 	notes = notes[:0]
 	for range r.Uint8() {
 		n := note{round: readRound(&r), kind: noteKind(r.Uint8()), rank: r.Uint32(), invited: r.Node()}
-		if err := verdict(&r, n.core != 0); err != nil {
+		if err := field.Check(&r, n.core != 0); err != nil {
 			return nil, err
 		}
 		notes = append(notes, n)

@@ -1,6 +1,7 @@
 package acmp
 
 import (
+	"errors"
 	"testing"
 	"time"
 
@@ -117,4 +118,18 @@ func TestAChildAppealsForAJI(t *testing.T) {
 
 	s = relay(t)
 	s.exchange(letter{other, typeAppeal, search{firstRound, child, self, 1, 1}}, ji(0, self, child, s.lastID()+1, 2))
+}
+
+func TestInventedSearchesLeaveRoomForARepair(t *testing.T) {
+	const invented wire.NodeID = 1000
+	s := relay(t)
+	var err error
+	for id := range uint32(20000) {
+		err = s.Protocol.Receive(0, other, ji(other, invented, invented+1, id, 1).encode())
+	}
+	equal(t, errors.Is(err, protocol.ErrLimit), true)
+	// A neighbour's search is passed on, and the parent's is answered.
+	s.Hear(other, -50)
+	s.exchange(ji(other, other, core, 1, 2), ji(0, other, core, 1, 1))
+	s.exchange(ji(other, upstream, self, 1, 1), noteOf(other, kindRequest, 2*rankStep, self))
 }

@@ -84,7 +84,7 @@ func (g *group) tellNews(now time.Duration) {
 func orphaned(e *entry) bool { return e.has(isOrphan) }
 
 func (g *group) tell(now time.Duration) {
-	g.tellAt = min(g.tellAt, max(now, g.tellings.next(advertBurst)))
+	g.tellAt = min(g.tellAt, max(now, g.tellings.Next(advertBurst)))
 	g.env.Wake(g.tellAt)
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
@@ -17,7 +18,7 @@ type entry struct {
 	advert
 	from    wire.NodeID
 	heardAt time.Duration
-	holds   int
+	holds   int // as router.holds gave it then
 	// cutAt is a node of its path that has since lost its parent, or zero.
 	cutAt wire.NodeID
 }
@@ -51,7 +52,7 @@ type group struct {
 
 	told     advert
 	tellAt   time.Duration
-	tellings allowance
+	tellings ration.Bucket
 
 	// calls counts the adverts that the parent has yet to answer, the first at calledAt.
 	calls            int
@@ -164,8 +165,8 @@ func (g *group) review(now time.Duration) {
 	g.advertise(now)
 }
 
-// retune cuts short what was planned under longer settings.
-func (g *group) retune(now time.Duration) {
+// hasten cuts short what was planned under longer settings.
+func (g *group) hasten(now time.Duration) {
 	timers.Hasten(&g.settledAt, now+youngHellos*g.config.HelloInterval)
 	timers.Hasten(&g.handoverUntil, now+g.config.HelloInterval/2)
 	timers.Hasten(&g.carriedUntil, now+g.hold())
@@ -178,7 +179,7 @@ func (g *group) advanceTree(now time.Duration) {
 	}
 	g.watchParent(now)
 	if g.root != 0 && protocol.Due(g.env, now, g.tellAt) {
-		g.tellings.take(now, advertGap, advertBurst)
+		g.tellings.Take(now, advertGap, advertBurst)
 		g.advertise(now)
 	}
 }

@@ -139,7 +139,7 @@ func (r *router) anyLossy() bool {
 	return false
 }
 
-// holds is for how many holds a neighbour's hello or advert counts.
+// holds is how many times hold a neighbour's hello or advert counts.
 func (r *router) holds(id wire.NodeID) int {
 	if r.lossy(id) {
 		return 2

@@ -31,19 +31,5 @@ func (r *router) patience() time.Duration {
 
 func (r *router) mayResend(now time.Duration) bool {
 	load := r.env.Load()
-	return r.resends.take(now, time.Duration(float64(load.FrameTime)/resendShare/max(1-load.Busy, 0.01)), resendBurst)
-}
-
-// allowance is a token bucket whose tokens are time. Its zero value is full.
-type allowance struct{ spentUntil time.Duration }
-
-// next is when something may be spent, if up to burst may be spent ahead.
-func (a *allowance) next(burst time.Duration) time.Duration { return a.spentUntil - burst }
-
-func (a *allowance) take(now, price, burst time.Duration) bool {
-	if now < a.next(burst) {
-		return false
-	}
-	a.spentUntil = max(a.spentUntil, now) + price
-	return true
+	return r.resends.Take(now, time.Duration(float64(load.FrameTime)/resendShare/max(1-load.Busy, 0.01)), resendBurst)
 }

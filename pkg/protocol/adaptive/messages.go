@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -55,11 +56,7 @@ type advert struct {
 
 func (a *advert) has(flag uint8) bool { return a.flags&flag != 0 }
 
-func (a *advert) set(flag uint8, on bool) {
-	if on {
-		a.flags |= flag
-	}
-}
+func (a *advert) set(flag uint8, on bool) { a.flags |= field.Flag(on, flag) }
 
 // parent is zero for an orphan, and the root for the root.
 func (a *advert) parent() wire.NodeID {
@@ -101,10 +98,7 @@ func (a *advert) parse(body []byte) (group netip.Addr, err error) {
 		root: r.Node(), round: r.Uint16(), flags: r.Uint8(), cost: float64(r.Uint16()) / costUnit,
 		path: r.Nodes(a.path[:0]), children: r.Nodes(a.children[:0]),
 	}
-	if a.root == 0 || len(a.path) > maxListed || len(a.children) > maxListed {
-		return group, wire.ErrMalformed
-	}
-	return group, r.Err()
+	return group, field.Check(&r, a.root != 0 && len(a.path) <= maxListed && len(a.children) <= maxListed)
 }
 
 // flowID names a flow within its group.

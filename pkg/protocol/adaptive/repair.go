@@ -128,7 +128,7 @@ func (g *group) ask(now time.Duration, f *flow) {
 		f.asked, f.askAt = 0, protocol.Never
 		return
 	}
-	if g.requests.take(now, requestGap, requestBurst) {
+	if g.requests.Take(now, requestGap, requestBurst) {
 		q := request{g.addr, f.holder, f.flowID, f.latest, f.asked}
 		g.broadcast(typeRequest, q.append(g.body[:0]))
 	}

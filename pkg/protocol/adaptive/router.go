@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
@@ -33,7 +34,7 @@ type router struct {
 	peers  map[wire.NodeID]*peer
 	hellos int // sent so far, up to youngHellos
 
-	requests, resends allowance
+	requests, resends ration.Bucket
 
 	// Storage that is used again.
 	heard    advert
@@ -88,7 +89,7 @@ func (r *router) Advance(now time.Duration) {
 	r.pace.Follow(r.env, now, r.config.HelloInterval)
 	r.around.Advance(now)
 	r.groups.Sweep(func(g *group) bool {
-		g.retune(now)
+		g.hasten(now)
 		g.advanceTree(now)
 		g.advanceRepair(now)
 		return g.inUse()

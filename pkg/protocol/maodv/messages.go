@@ -2,9 +2,9 @@ package maodv
 
 import (
 	"encoding/binary"
-	"math"
 	"net/netip"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -25,7 +25,7 @@ type position struct {
 
 // below is the position of a child.
 func (p position) below() position {
-	p.hops = further(p.hops)
+	p.hops = field.Further(p.hops, 1)
 	return p
 }
 
@@ -42,8 +42,6 @@ func (p position) append(b []byte) []byte {
 func readPosition(r *wire.Reader) position {
 	return position{leader: r.Node(), sequence: r.Uint32(), hops: r.Uint8()}
 }
-
-func further(hops uint8) uint8 { return uint8(min(int(hops)+1, math.MaxUint8)) }
 
 // requestID ties replies and activations to their request.
 type requestID struct {
@@ -88,7 +86,7 @@ func (q *request) append(b []byte) []byte {
 func parseRequest(body []byte) (request, error) {
 	r := wire.NewReader(body)
 	q := request{group: r.Group(), purpose: purpose(r.Uint8()), id: readRequestID(&r), known: readPosition(&r), hopLimit: r.Uint8()}
-	return q, check(&r, q.purpose >= toSend && q.purpose <= toMerge && q.id.origin != 0)
+	return q, field.Check(&r, q.purpose >= toSend && q.purpose <= toMerge && q.id.origin != 0)
 }
 
 const flagMerge = 1
@@ -106,14 +104,14 @@ type reply struct {
 }
 
 func (p *reply) append(b []byte) []byte {
-	b = append(wire.AppendGroup(b, p.group), flag(p.merge, flagMerge))
+	b = append(wire.AppendGroup(b, p.group), field.Flag(p.merge, flagMerge))
 	return append(p.position.append(p.id.append(b)), p.treeHops)
 }
 
 func parseReply(body []byte) (reply, error) {
 	r := wire.NewReader(body)
 	p := reply{group: r.Group(), merge: r.Uint8()&flagMerge != 0, id: readRequestID(&r), position: readPosition(&r), treeHops: r.Uint8()}
-	return p, check(&r, p.position.leader != 0)
+	return p, field.Check(&r, p.position.leader != 0)
 }
 
 // action is what an activation asks: the draft's flags, of which one is set at most.
@@ -147,7 +145,7 @@ func (a *activation) append(b []byte) []byte {
 func parseActivation(body []byte) (activation, error) {
 	r := wire.NewReader(body)
 	a := activation{group: r.Group(), action: action(r.Uint8()), id: readRequestID(&r), position: readPosition(&r)}
-	return a, check(&r, a.action >= actRoute && a.action <= actAlive && (a.action != actUpdate || a.position.leader != 0))
+	return a, field.Check(&r, a.action >= actRoute && a.action <= actAlive && (a.action != actUpdate || a.position.leader != 0))
 }
 
 const flagOffTree = 1
@@ -163,26 +161,12 @@ type groupHello struct {
 }
 
 func (h *groupHello) append(b []byte) []byte {
-	b = append(wire.AppendGroup(b, h.group), flag(h.offTree, flagOffTree))
+	b = append(wire.AppendGroup(b, h.group), field.Flag(h.offTree, flagOffTree))
 	return wire.AppendNode(h.position.append(b), h.upstream)
 }
 
 func parseGroupHello(body []byte) (groupHello, error) {
 	r := wire.NewReader(body)
 	h := groupHello{group: r.Group(), offTree: r.Uint8()&flagOffTree != 0, position: readPosition(&r), upstream: r.Node()}
-	return h, check(&r, h.position.leader != 0)
-}
-
-func flag(set bool, bit byte) byte {
-	if set {
-		return bit
-	}
-	return 0
-}
-
-func check(r *wire.Reader, sensible bool) error {
-	if !sensible {
-		return wire.ErrMalformed
-	}
-	return r.Err()
+	return h, field.Check(&r, h.position.leader != 0)
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -95,7 +96,7 @@ func (r *router) receiveReply(from wire.NodeID, p reply) error {
 	if t == nil || !o.beats(t.best) {
 		return nil
 	}
-	p.position, p.treeHops = p.position.below(), further(p.treeHops)
+	p.position, p.treeHops = p.position.below(), field.Further(p.treeHops, 1)
 	if g != nil && g.onTree {
 		// An activation would stop here, so only this node's own way up can be offered.
 		if from != g.upstream.node {

@@ -3,6 +3,7 @@ package maodv
 import (
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -29,7 +30,7 @@ func (r *route) addUser(node wire.NodeID) {
 
 func (g *group) openRoute(best offer) {
 	g.route = route{
-		next: g.neighbor(best.via), position: best.position.below(), treeHops: further(best.treeHops),
+		next: g.neighbor(best.via), position: best.position.below(), treeHops: field.Further(best.treeHops, 1),
 		users: g.route.users, until: g.after(g.config.ActiveRouteTimeout),
 	}
 	if g.search.purpose == toSend {
@@ -57,7 +58,7 @@ func (g *group) carryFor(from wire.NodeID, a activation) {
 		return
 	}
 	g.route.until = g.now + g.config.ActiveRouteTimeout
-	g.activateRoute(a.id, further(a.position.hops))
+	g.activateRoute(a.id, field.Further(a.position.hops, 1))
 }
 
 // traceRoute follows up a packet that came twice, which a loop would explain.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -43,7 +44,7 @@ func (q *query) append(b []byte) []byte {
 	b = wire.AppendNode(wire.AppendGroup(b, q.group), q.source)
 	b = append(binary.BigEndian.AppendUint32(b, q.sequence), q.hops, q.hopLimit)
 	b = binary.BigEndian.AppendUint16(b, uint16(q.maxDelay/delayUnit))
-	return append(b, flag(q.relaxed, queryRelaxed))
+	return append(b, field.Flag(q.relaxed, queryRelaxed))
 }
 
 func parseQuery(body []byte) (query, error) {
@@ -52,10 +53,7 @@ func parseQuery(body []byte) (query, error) {
 		group: r.Group(), source: r.Node(), sequence: r.Uint32(), hops: r.Uint8(), hopLimit: r.Uint8(),
 		maxDelay: time.Duration(r.Uint16()) * delayUnit, relaxed: r.Uint8()&queryRelaxed != 0,
 	}
-	if q.source == 0 || q.hops >= q.hopLimit {
-		return q, wire.ErrMalformed
-	}
-	return q, r.Err()
+	return q, field.Check(&r, q.source != 0 && q.hops < q.hopLimit)
 }
 
 // reply is the Join Reply.
@@ -73,7 +71,7 @@ type reply struct {
 type path struct{ source, nextHop wire.NodeID }
 
 func (p *reply) append(b []byte) []byte {
-	flags := flag(p.ackWanted, replyAckWanted) | flag(p.forwarder, replyForwarder)
+	flags := field.Flag(p.ackWanted, replyAckWanted) | field.Flag(p.forwarder, replyForwarder)
 	b = append(wire.AppendGroup(b, p.group), flags, byte(len(p.paths)))
 	for _, path := range p.paths {
 		b = wire.AppendNode(wire.AppendNode(b, path.source), path.nextHop)
@@ -109,15 +107,5 @@ func (u *unreachable) append(b []byte) []byte {
 func parseUnreachable(body []byte) (unreachable, error) {
 	r := wire.NewReader(body)
 	u := unreachable{group: r.Group(), sources: r.Nodes(nil)}
-	if slices.Contains(u.sources, 0) {
-		return u, wire.ErrMalformed
-	}
-	return u, r.Err()
-}
-
-func flag(set bool, bit byte) byte {
-	if set {
-		return bit
-	}
-	return 0
+	return u, field.Check(&r, !slices.Contains(u.sources, 0))
 }

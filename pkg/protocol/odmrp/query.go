@@ -5,12 +5,9 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
-
-// lateWindow is how far behind a source's latest query a late one can be, with
-// one counter for all its groups. One further behind comes after a restart.
-const lateWindow = 1 << 16
 
 func (g *group) sendQuery() {
 	r := g.router
@@ -44,7 +41,7 @@ func (g *group) hearQuery(now time.Duration, from wire.NodeID, q query) {
 	at, found := g.search(q.source)
 	if !found {
 		g.routes = slices.Insert(g.routes, at, route{})
-	} else if g.routes[at].sequence-q.sequence < lateWindow {
+	} else if field.Stale(q.sequence, g.routes[at].sequence) {
 		return
 	}
 	hold, admitted := r.variant.admit(&q)

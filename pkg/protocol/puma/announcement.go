@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -50,11 +51,7 @@ func (a *announcement) append(b []byte) []byte {
 	b = binary.BigEndian.AppendUint16(b, a.weight)
 	b = append(b, a.distance, a.meshDistance)
 	b = wire.AppendNode(wire.AppendNode(b, a.parent), a.lowestParent)
-	var flags byte
-	if a.stranded {
-		flags |= flagStranded
-	}
-	return append(b, byte(min(a.age/ageUnit, math.MaxUint8)), flags)
+	return append(b, byte(min(a.age/ageUnit, math.MaxUint8)), field.Flag(a.stranded, flagStranded))
 }
 
 func parseAnnouncement(body []byte) (announcement, error) {
@@ -66,6 +63,3 @@ func parseAnnouncement(body []byte) (announcement, error) {
 	}
 	return a, r.Err()
 }
-
-// further adds to a distance without passing unreachable.
-func further(distance, step uint8) uint8 { return uint8(min(int(distance)+int(step), unreachable)) }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -94,16 +95,16 @@ func (*centered) relays(g *group) bool { return g.children > 0 }
 
 // nextHop leads to the nearest member. Neighbours beyond this node announce after
 // it, so their word from the last round counts until it is overdue.
-func (c *centered) nextHop(now time.Duration, g *group) *entry {
+func (*centered) nextHop(now time.Duration, g *group) *entry {
 	return g.best(func(a, b *entry) int {
-		if lateA, lateB := now >= c.overdueAt(g, a), now >= c.overdueAt(g, b); lateA || lateB {
+		if lateA, lateB := now >= g.overdueAt(a), now >= g.overdueAt(b); lateA || lateB {
 			return g.compareRoutes(a, b)
 		}
 		return cmp.Or(cmp.Compare(a.meshDistance, b.meshDistance), g.compareRoutes(a, b))
 	})
 }
 
-func (*centered) overdueAt(g *group, e *entry) time.Duration {
+func (g *group) overdueAt(e *entry) time.Duration {
 	if e.sequence == g.sequence {
 		return protocol.Never
 	}
@@ -111,24 +112,24 @@ func (*centered) overdueAt(g *group, e *entry) time.Duration {
 }
 
 // meshDistance promises nothing through a parent that is only kept for want of another.
-func (c *centered) meshDistance(now time.Duration, g *group) uint8 {
+func (g *group) meshDistance(now time.Duration) uint8 {
 	if g.member {
 		return 0
 	}
-	if parent := g.find(g.parent); parent != nil && !parent.dead && now < c.overdueAt(g, parent) {
-		return further(parent.meshDistance, 1)
+	if parent := g.find(g.parent); parent != nil && !parent.dead && now < g.overdueAt(parent) {
+		return field.Further(parent.meshDistance, 1)
 	}
 	return unreachable
 }
 
-func (c *centered) complete(now time.Duration, g *group, a *announcement) {
-	a.meshDistance = c.meshDistance(now, g)
+func (*centered) complete(now time.Duration, g *group, a *announcement) {
+	a.meshDistance = g.meshDistance(now)
 }
 
 // updated passes on the news that the mesh has drawn away, since neighbours that
 // trust the old distance could send in a circle.
 func (c *centered) updated(now time.Duration, g *group) {
-	if g.core != 0 && !g.isCore() && c.meshDistance(now, g) > g.announced.meshDistance {
+	if g.core != 0 && !g.isCore() && g.meshDistance(now) > g.announced.meshDistance {
 		g.announceBy(now + c.config.AnnounceHold)
 	}
 }
@@ -138,7 +139,7 @@ func (c *centered) advance(now time.Duration, g *group) {
 		return
 	}
 	env := g.router.env
-	if parent := g.find(g.parent); parent != nil && !g.member && protocol.Due(env, now, c.overdueAt(g, parent)) {
+	if parent := g.find(g.parent); parent != nil && !g.member && protocol.Due(env, now, g.overdueAt(parent)) {
 		g.update(now)
 	}
 	timers.Hasten(&g.centerAt, now+c.config.CenteringInterval)
@@ -156,8 +157,8 @@ func (c *centered) advance(now time.Duration, g *group) {
 	}
 }
 
-func (c *centered) describe(now time.Duration, g *group, detail map[string]string) {
-	detail["mesh_distance"] = strconv.Itoa(int(c.meshDistance(now, g)))
+func (*centered) describe(now time.Duration, g *group, detail map[string]string) {
+	detail["mesh_distance"] = strconv.Itoa(int(g.meshDistance(now)))
 	if g.weight != noWeight {
 		detail["core_weight"] = strconv.FormatFloat(float64(g.weight)/weightPerHop, 'f', 2, 64)
 	}

@@ -6,15 +6,11 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const (
-	// sameRunSpan is how near two sequences of one core are if they belong to one
-	// run of it. A restart begins at a random one.
-	sameRunSpan = 1 << 16
-	maxDeposed  = 16
-)
+const maxDeposed = 16
 
 // deposedCore keeps late copies of a dead or beaten core's announcements from
 // bringing it back. A later round from it is taken on its merits.
@@ -25,13 +21,13 @@ type deposedCore struct {
 	at       time.Duration
 }
 
-func sameRun(a, b uint32) bool { return a-b < sameRunSpan || b-a < sameRunSpan }
+func sameRun(a, b uint32) bool { return field.Stale(a, b) || field.Stale(b, a) }
 
 func (g *group) isDeposed(now time.Duration, a *announcement) bool {
 	return slices.ContainsFunc(g.deposed, func(d deposedCore) bool {
 		// A lower round that began long after shows that the deposed one was a damaged copy.
 		disproved := a.sequence != d.sequence && now-a.age-d.roundAt > g.router.coreTimeout.InForce()/2
-		return d.core == a.core && d.sequence-a.sequence < sameRunSpan && !disproved
+		return d.core == a.core && field.Stale(a.sequence, d.sequence) && !disproved
 	})
 }
 

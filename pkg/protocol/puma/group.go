@@ -132,8 +132,8 @@ func (g *group) announce(now time.Duration) {
 	g.router.broadcast(&g.announced)
 }
 
-// retune cuts short what was planned under longer settings.
-func (g *group) retune(now time.Duration) {
+// hasten cuts short what was planned under longer settings.
+func (g *group) hasten(now time.Duration) {
 	settings := g.router.timers
 	timers.Hasten(&g.electAt, now+settings.JoinWait)
 	timers.Hasten(&g.announceAt, now+settings.AnnounceHold)
@@ -144,7 +144,7 @@ func (g *group) retune(now time.Duration) {
 // advance runs the group's timers, and reports whether it is still worth keeping.
 func (g *group) advance(now time.Duration, newRound bool) bool {
 	r := g.router
-	g.retune(now)
+	g.hasten(now)
 	// Entries of the latest round stay, so that the mesh stands until a lost core is replaced.
 	listed := len(g.list)
 	g.list = slices.DeleteFunc(g.list, func(e entry) bool {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -58,7 +59,7 @@ func (g *group) record(now time.Duration, from wire.NodeID, a *announcement) {
 
 // distanceVia is this node's distance to the core through a neighbour.
 func (g *group) distanceVia(e *entry) uint8 {
-	return further(e.distance, g.router.variant.linkCost(e.from))
+	return field.Further(e.distance, g.router.variant.linkCost(e.from))
 }
 
 // compareRoutes ranks neighbours by newer round, then shorter distance.

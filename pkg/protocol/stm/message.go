@@ -3,6 +3,7 @@ package stm
 import (
 	"encoding/binary"
 
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -49,11 +50,7 @@ func (m *message) append(b []byte) []byte {
 	case typeUpdated, typeFind:
 		return m.census.append(m.round.append(b))
 	case typeFound, typeAlert:
-		var flags byte
-		if m.changed {
-			flags = alertChanged
-		}
-		return append(m.edge.append(m.round.append(b)), flags)
+		return append(m.edge.append(m.round.append(b)), field.Flag(m.changed, alertChanged))
 	case typeChangeRoot, typeAccept:
 		return binary.BigEndian.AppendUint32(b, m.ticket)
 	case typeMerge:

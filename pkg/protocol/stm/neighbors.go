@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/protocol/internal/field"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -42,7 +43,7 @@ type latestSerial struct {
 	known  bool
 }
 
-func (l latestSerial) covers(serial uint32) bool { return l.known && int32(serial-l.serial) <= 0 }
+func (l latestSerial) covers(serial uint32) bool { return l.known && !wire.After(serial, l.serial) }
 
 // weight is the same at both ends, since each works it out from what both announced.
 func (p *peer) weight() uint16 {
@@ -90,10 +91,7 @@ func (r *router) AppendNote(_ time.Duration, note []byte, heard []wire.NodeID) [
 		var flags, loss byte
 		if p := r.peers[id]; p != nil {
 			p.ourLoss = r.pathLoss(id)
-			flags, loss = noteHeard, p.ourLoss
-			if p.link != nil {
-				flags |= noteLinked
-			}
+			flags, loss = noteHeard|field.Flag(p.link != nil, noteLinked), p.ourLoss
 		}
 		note = append(note, flags, loss)
 	}

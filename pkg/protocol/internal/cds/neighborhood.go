@@ -63,8 +63,8 @@ func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID, priority uin
 	return note
 }
 
-// Receive takes in a hello that counts for a number of holds, and returns the part
-// of its note that follows AppendNote's.
+// Receive takes in a hello that counts for holds times the usual hold, and returns
+// the part of its note that follows AppendNote's.
 func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.Hello, holds int) (rest []byte, err error) {
 	if len(hello.Note) < 1+len(hello.Heard) {
 		return nil, wire.ErrMalformed

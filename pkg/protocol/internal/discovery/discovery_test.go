@@ -21,11 +21,11 @@ func TestRingWidens(t *testing.T) {
 }
 
 // fill returns how many keys there was room for.
-func fill(t *testing.T, seen *Seen[int], now, lifetime time.Duration, known bool) int {
+func fill(t *testing.T, seen *Seen[int], lifetime time.Duration, known bool) int {
 	t.Helper()
 	before := len(seen.keys)
 	for key := before; key <= maxSeen; key++ {
-		if first, err := seen.First(now, key, lifetime, known); errors.Is(err, protocol.ErrLimit) && !first {
+		if first, err := seen.First(0, key, lifetime, known); errors.Is(err, protocol.ErrLimit) && !first {
 			return key - before
 		} else if !first {
 			t.Fatalf("key %d is not new", key)
@@ -37,7 +37,7 @@ func fill(t *testing.T, seen *Seen[int], now, lifetime time.Duration, known bool
 
 func TestSeenRemembersForALifetime(t *testing.T) {
 	var seen Seen[int]
-	fill(t, &seen, 0, time.Second, true)
+	fill(t, &seen, time.Second, true)
 	if first, err := seen.First(time.Second-1, 0, time.Second, true); first || err != nil {
 		t.Errorf("a copy gives %v, %v", first, err)
 	}
@@ -48,7 +48,7 @@ func TestSeenRemembersForALifetime(t *testing.T) {
 
 func TestStrangersLeaveRoomForKnownSenders(t *testing.T) {
 	var seen Seen[int]
-	strangers, known := fill(t, &seen, 0, time.Second, false), fill(t, &seen, 0, time.Second, true)
+	strangers, known := fill(t, &seen, time.Second, false), fill(t, &seen, time.Second, true)
 	if strangers != 12288 || known != 4096 {
 		t.Errorf("room for %d strangers, and then for %d others", strangers, known)
 	}
@@ -56,7 +56,7 @@ func TestStrangersLeaveRoomForKnownSenders(t *testing.T) {
 
 func TestAShorterLifetimeHoldsForEarlierKeys(t *testing.T) {
 	var seen Seen[int]
-	fill(t, &seen, 0, time.Hour, true)
+	fill(t, &seen, time.Hour, true)
 	if first, err := seen.First(time.Second, -1, time.Second, false); !first {
 		t.Errorf("the old keys still fill it: %v", err)
 	}
