@@ -29,13 +29,6 @@ func keyed(t *testing.T, key string, flags ...string) []string {
 	return append(flags, "--key-file", writeFile(t, key))
 }
 
-func (m *mesh) counters(node int) status.Stats {
-	m.t.Helper()
-	stats, err := m.client(node).Stats(m.t.Context())
-	must(m.t, err)
-	return stats
-}
-
 func (m *mesh) knowsGroup(node int, address netip.Addr) bool {
 	m.t.Helper()
 	return slices.ContainsFunc(m.status(node).Groups, func(g status.Group) bool { return g.Group == address })
@@ -49,7 +42,7 @@ func (m *mesh) awaitLog(node int, text string) {
 // expectAlone wants a node to have taken no packet, and to know of no other node.
 func (m *mesh) expectAlone(node int) {
 	m.t.Helper()
-	now, packets := m.status(node), m.counters(node).Packets
+	now, packets := m.status(node), m.stats(node).Packets
 	learnt := slices.ContainsFunc(now.Groups, func(g status.Group) bool {
 		heard := slices.ContainsFunc(g.Sources, func(s status.Source) bool { return s.Node != now.Node })
 		return heard || !g.Member || g.Parent != 0 || g.Core != 0 && g.Core != now.Node
@@ -170,9 +163,9 @@ func TestARecordingDeliversNothingAndChangesNoRoute(t *testing.T) {
 	}
 
 	expectNoEffect := func(when string) {
-		before, delivered := m.counters(2).Packets, receiver.Tally(sender.Since(0))
+		before, delivered := m.stats(2).Packets, receiver.Tally(sender.Since(0))
 		m.playBack(recording)
-		if after := m.counters(2).Packets; after != before || receiver.Tally(sender.Since(0)) != delivered || routed() {
+		if after := m.stats(2).Packets; after != before || receiver.Tally(sender.Since(0)) != delivered || routed() {
 			t.Errorf("%s: packets went from %+v to %+v, and the groups are %+v", when, before, after, m.status(2).Groups)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/status"
@@ -20,11 +21,21 @@ import (
 type backend struct {
 	status status.Status
 	stats  status.Stats
+	reload status.Reload
+	ping   status.Ping
 }
 
 func (b *backend) Status(context.Context) (status.Status, error) { return b.status, nil }
 func (b *backend) Stats(context.Context) (status.Stats, error)   { return b.stats, nil }
 func (*backend) Leave(context.Context, netip.Addr) error         { return control.ErrNotJoined }
+
+func (*backend) Doctor(context.Context) (status.Diagnosis, error) { return status.Diagnosis{}, nil }
+
+func (b *backend) Reload(context.Context) (status.Reload, error) { return b.reload, nil }
+
+func (b *backend) Ping(context.Context, netip.Addr, time.Duration) (status.Ping, error) {
+	return b.ping, nil
+}
 
 func (*backend) Join(_ context.Context, group netip.Addr) error {
 	return []error{control.Refused(errors.New("denied")), errors.New("disk full"), context.DeadlineExceeded}[group.As4()[3]]
@@ -36,13 +47,15 @@ func serve(t *testing.T) func(method, path string) (code int, body any) {
 	var b backend
 	must(t, json.Unmarshal(golden(t, "status.json"), &b.status))
 	must(t, json.Unmarshal(golden(t, "stats.json"), &b.stats))
+	must(t, json.Unmarshal(golden(t, "reload.json"), &b.reload))
+	must(t, json.Unmarshal(golden(t, "ping.json"), &b.ping))
 	dir, err := os.MkdirTemp("", "compat")
 	must(t, err)
 	socket := filepath.Join(dir, "s")
 	server, err := control.Listen(socket)
 	must(t, err)
 	t.Cleanup(func() { must(t, errors.Join(server.Close(), os.RemoveAll(dir))) })
-	must(t, server.Serve(&b))
+	must(t, server.Serve(&b, http.NotFoundHandler()))
 	client := http.Client{Transport: &http.Transport{
 		DisableKeepAlives: true,
 		DialContext:       func(context.Context, string, string) (net.Conn, error) { return net.Dial("unix", socket) },
@@ -96,6 +109,15 @@ func TestReportsKeepEveryField(t *testing.T) {
 		code, got := ask(http.MethodGet, path)
 		expectSame(t, http.StatusOK, code)
 		expectWithin(t, path, want, got)
+	}
+}
+
+func TestActionsKeepEveryField(t *testing.T) {
+	ask := serve(t)
+	for path, name := range map[string]string{"/v1/reload": "reload.json", "/v1/pings/239.1.2.3?wait=1s": "ping.json"} {
+		code, got := ask(http.MethodPost, path)
+		expectSame(t, http.StatusOK, code)
+		expectWithin(t, path, goldenObject(t, name), got)
 	}
 }
 

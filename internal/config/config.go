@@ -28,6 +28,7 @@ type Config struct {
 	Device      Device      `toml:"device"`
 	LAN         LAN         `toml:"lan"`
 	Wire        Wire        `toml:"wire"`
+	Metrics     Metrics     `toml:"metrics"`
 	policy.Policy
 	Routing
 }
@@ -73,7 +74,7 @@ func (c *Config) Validate() error {
 
 func (c *Config) checkOwnKeys() error {
 	for i, name := range c.Interfaces {
-		if err := c.checkRadio(name, c.Interfaces[:i]); err != nil {
+		if err := c.checkListed(name, c.Interfaces[:i], "radio", "wlan0"); err != nil {
 			return tomlfile.Refuse(fmt.Sprintf("interfaces[%d]", i+1), "%w", err)
 		}
 	}
@@ -92,12 +93,13 @@ func (c *Config) checkOwnKeys() error {
 	return nil
 }
 
-func (c *Config) checkRadio(name string, earlier []string) error {
+// checkListed checks a name in a list of radios or of LAN ports.
+func (c *Config) checkListed(name string, earlier []string, part, example string) error {
 	switch {
 	case slices.Contains(earlier, name):
-		return fmt.Errorf("%q is repeated: name each radio once", name)
+		return fmt.Errorf("%q is repeated: name each %s once", name, part)
 	case name == c.Device.Name:
-		return fmt.Errorf("%q is the device that mcastd creates: name a radio, such as wlan0", name)
+		return fmt.Errorf("%q is the device that mcastd creates: name a %s, such as %s", name, part, example)
 	}
 	return checkInterfaceName(name)
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -53,6 +54,34 @@ func checkInterfaceName(name string) error {
 		return fmt.Errorf("%q cannot name an interface: give one name of 1 to %d bytes, with no space, comma, '/', ':' or '%%'", name, longest)
 	}
 	return nil
+}
+
+// Metrics says where Prometheus may scrape, beside the control socket.
+type Metrics struct {
+	Listen string `toml:"listen"` // empty for nowhere
+}
+
+// Validate checks the table. A host name is refused, since a mesh may have no DNS.
+func (m Metrics) Validate() error {
+	if _, err := m.Address(); m.Listen != "" && err != nil {
+		return tomlfile.Refuse("listen", `%q is not an address and a port: write one such as "127.0.0.1:9888" or "[::1]:9888", or ":9888" for every address`, m.Listen)
+	}
+	return nil
+}
+
+// Address is where to listen. The unspecified IPv6 address stands for all of both families.
+func (m Metrics) Address() (netip.AddrPort, error) {
+	text := m.Listen
+	if port, ok := strings.CutPrefix(text, ":"); ok {
+		text = "[::]:" + port
+	} else if port, ok := strings.CutPrefix(text, "localhost:"); ok {
+		text = "127.0.0.1:" + port
+	}
+	address, err := netip.ParseAddrPort(text)
+	if err == nil && (address.Port() == 0 || address.Addr().IsMulticast()) {
+		err = errors.New("nothing could reach it")
+	}
+	return address, err
 }
 
 // Wire holds the numbers on which all nodes of a mesh must agree.

@@ -17,13 +17,8 @@ type LAN struct {
 }
 
 func (c *Config) checkPort(name string, earlier []string) error {
-	switch {
-	case slices.Contains(earlier, name):
-		return fmt.Errorf("%q is repeated: name each LAN port once", name)
-	case slices.Contains(c.Interfaces, name):
+	if slices.Contains(c.Interfaces, name) {
 		return fmt.Errorf("%q is a mesh radio too: give it one part", name)
-	case name == c.Device.Name:
-		return fmt.Errorf("%q is the device that mcastd creates: name a port, such as eth0", name)
 	}
-	return checkInterfaceName(name)
+	return c.checkListed(name, earlier, "LAN port", "eth0")
 }

@@ -20,15 +20,24 @@ const DefaultSocket = "/run/mcastd/mcastd.sock"
 // ErrNotJoined is the answer to leaving a group that no operator has joined.
 var ErrNotJoined = errors.New("not joined with mcastctl")
 
+// ErrNoDaemon is a client's error when nothing listens on its socket.
+var ErrNoDaemon = errors.New("no daemon listens")
+
 // Backend is the daemon as its socket sees it. Calls come from many goroutines
 // and must return when their context ends.
 type Backend interface {
 	Status(ctx context.Context) (status.Status, error)
 	Stats(ctx context.Context) (status.Stats, error)
+	// Doctor examines the node, which may take a few seconds.
+	Doctor(ctx context.Context) (status.Diagnosis, error)
 	// Join holds a membership until Leave. Joining twice is no error.
 	Join(ctx context.Context, group netip.Addr) error
 	// Leave undoes Join, or returns ErrNotJoined.
 	Leave(ctx context.Context, group netip.Addr) error
+	// Reload reads the configuration and the keys again. A bad file is Refused, and changes nothing.
+	Reload(ctx context.Context) (status.Reload, error)
+	// Ping asks a group's members to answer, and gathers their answers for a time.
+	Ping(ctx context.Context, group netip.Addr, wait time.Duration) (status.Ping, error)
 }
 
 const (
@@ -36,7 +45,20 @@ const (
 	neighborsPath = "/v1/neighbors"
 	groupsPath    = "/v1/groups"
 	statsPath     = "/v1/stats"
+	doctorPath    = "/v1/doctor"
 	joinsPath     = "/v1/joins/"
+	reloadPath    = "/v1/reload"
+	pingsPath     = "/v1/pings/"
+)
+
+// MetricsPath is where Prometheus looks unless told otherwise.
+const MetricsPath = "/metrics"
+
+// How long a ping waits for answers. The longest ends before backendTimeout.
+const (
+	MinPingWait     = 100 * time.Millisecond
+	DefaultPingWait = 2 * time.Second
+	MaxPingWait     = 4 * time.Second
 )
 
 const (
@@ -55,6 +77,7 @@ type failure struct {
 
 const (
 	codeBadGroup  = "bad_group"
+	codeBadWait   = "bad_wait"
 	codeNotJoined = "not_joined"
 	codeTimeout   = "timeout"
 	codeRefused   = "refused"

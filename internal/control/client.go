@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -51,6 +52,13 @@ func (c *Client) Stats(ctx context.Context) (status.Stats, error) {
 	return answer, err
 }
 
+// Doctor has the daemon examine its node.
+func (c *Client) Doctor(ctx context.Context) (status.Diagnosis, error) {
+	var answer status.Diagnosis
+	err := c.call(ctx, http.MethodGet, doctorPath, &answer)
+	return answer, err
+}
+
 // Join makes the node a member of group until Leave.
 func (c *Client) Join(ctx context.Context, group netip.Addr) error {
 	return c.call(ctx, http.MethodPut, joinsPath+group.String(), nil)
@@ -59,6 +67,20 @@ func (c *Client) Join(ctx context.Context, group netip.Addr) error {
 // Leave undoes Join. Its error is ErrNotJoined if there was none.
 func (c *Client) Leave(ctx context.Context, group netip.Addr) error {
 	return c.call(ctx, http.MethodDelete, joinsPath+group.String(), nil)
+}
+
+// Reload has the daemon read its configuration and keys again.
+func (c *Client) Reload(ctx context.Context) (status.Reload, error) {
+	var answer status.Reload
+	err := c.call(ctx, http.MethodPost, reloadPath, &answer)
+	return answer, err
+}
+
+// Ping returns the answers that a group's members give within wait.
+func (c *Client) Ping(ctx context.Context, group netip.Addr, wait time.Duration) (status.Ping, error) {
+	var answer status.Ping
+	err := c.call(ctx, http.MethodPost, pingsPath+group.String()+"?wait="+wait.String(), &answer)
+	return answer, err
 }
 
 func (c *Client) call(ctx context.Context, method, route string, answer any) error {
@@ -96,7 +118,7 @@ func (c *Client) explain(err error) error {
 	case errors.Is(err, context.Canceled):
 		return context.Canceled
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, unix.ENOTDIR), errors.Is(err, unix.ECONNREFUSED):
-		return fmt.Errorf("no daemon listens on %s: start mcastd, or name its socket with --socket", c.path)
+		return fmt.Errorf("%w on %s: start mcastd, or name its socket with --socket", ErrNoDaemon, c.path)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("no permission to use %s: run as root, or as a member of the socket's group", c.path)
 	case errors.Is(err, context.DeadlineExceeded):

@@ -12,6 +12,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/status"
 )
@@ -27,8 +28,19 @@ func (backend) Stats(context.Context) (status.Stats, error) {
 	return status.Stats{Drops: status.Drops{status.DropStale: 3}}, nil
 }
 
+func (backend) Doctor(context.Context) (status.Diagnosis, error) { return status.Diagnosis{}, nil }
+
 func (b backend) Join(context.Context, netip.Addr) error  { return b.refusal }
 func (b backend) Leave(context.Context, netip.Addr) error { return b.refusal }
+
+func (b backend) Reload(context.Context) (status.Reload, error) {
+	return status.Reload{Applied: []string{"rule"}}, b.refusal
+}
+
+// Ping gives its wait, in milliseconds, as the number.
+func (b backend) Ping(_ context.Context, group netip.Addr, wait time.Duration) (status.Ping, error) {
+	return status.Ping{Group: group, Number: uint32(wait.Milliseconds())}, b.refusal
+}
 
 // socket is relative to each test's own directory, to fit the limit on its length.
 const socket = "s"
@@ -74,7 +86,7 @@ func TestSocketAcceptsOnlyBetweenServeAndClose(t *testing.T) {
 	_, err := client.Status(t.Context())
 	expectError(t, err, "no daemon listens on s: start mcastd")
 
-	must(t, server.Serve(backend{}))
+	must(t, server.Serve(backend{}, http.NotFoundHandler()))
 	stats, err := client.Stats(t.Context())
 	if err != nil || stats.Drops[status.DropStale] != 3 {
 		t.Errorf("got %v, %v", stats, err)
@@ -93,7 +105,7 @@ func TestSecondDaemonIsRefusedAndHarmsNothing(t *testing.T) {
 	_, err := Listen(socket)
 	expectError(t, err, "another mcastd is using it: stop that daemon")
 
-	must(t, first.Serve(backend{}))
+	must(t, first.Serve(backend{}, http.NotFoundHandler()))
 	_, err = Listen(socket)
 	expectError(t, err, "another mcastd is using it")
 	expectFiles(t, "s s.lock")
@@ -108,7 +120,7 @@ func TestSocketOfAKilledDaemonIsReplaced(t *testing.T) {
 	must(t, errors.Join(killed.socket.Close(), killed.lock.Close()))
 	expectFiles(t, "s s.lock")
 
-	must(t, listen(t).Serve(backend{}))
+	must(t, listen(t).Serve(backend{}, http.NotFoundHandler()))
 	_, err = NewClient(socket).Status(t.Context())
 	must(t, err)
 }
@@ -144,6 +156,13 @@ func TestRoutes(t *testing.T) {
 		code    int
 		body    string
 	}{
+		{"POST /v1/reload", nil, 200, `"applied":["rule"]`},
+		{"POST /v1/reload", Refused(errors.New("line 3")), 409, `"error":"line 3"`},
+		{"POST /v1/pings/ff05::1", nil, 200, `"group":"ff05::1","number":2000`},
+		{"POST /v1/pings/239.1.1.1?wait=0.5s", nil, 200, `"number":500`},
+		{"POST /v1/pings/239.1.1.1?wait=1h", nil, 400, `"bad_wait"`},
+		{"POST /v1/pings/239.1.1.1?wait=2", nil, 400, `from 100ms to 4s`},
+		{"POST /v1/pings/10.0.0.1", nil, 400, `"bad_group"`},
 		{"GET /v1/status", nil, 200, `"protocol":"smra"`},
 		{"GET /v1/neighbors", nil, 200, `[{"node":"0.0.0.2"`},
 		{"GET /v1/groups", nil, 200, `[]`},
@@ -162,7 +181,7 @@ func TestRoutes(t *testing.T) {
 	} {
 		t.Run(fmt.Sprintf("%.30s", test.request), func(t *testing.T) {
 			t.Chdir(t.TempDir())
-			must(t, listen(t).Serve(backend{test.refusal}))
+			must(t, listen(t).Serve(backend{test.refusal}, http.NotFoundHandler()))
 			conn, err := dial(t.Context(), socket)
 			must(t, err)
 			defer conn.Close()
@@ -180,7 +199,7 @@ func TestRoutes(t *testing.T) {
 func TestStuckClientHoldsUpNeitherOthersNorClose(t *testing.T) {
 	t.Chdir(t.TempDir())
 	server := listen(t)
-	must(t, server.Serve(backend{ErrNotJoined}))
+	must(t, server.Serve(backend{ErrNotJoined}, http.NotFoundHandler()))
 	stuck, err := dial(t.Context(), socket)
 	must(t, err)
 	defer stuck.Close()

@@ -8,7 +8,6 @@ import (
 )
 
 // Admit opens the socket to a group, by name or number, in place of the daemon's own.
-// Call it before Serve.
 func (s *Server) Admit(group string) error {
 	gid := os.Getegid() // A set-group-ID directory must not choose another.
 	if group != "" {

@@ -1,32 +1,38 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/netip"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/status"
 )
 
-func routes(backend Backend) http.Handler {
+func routes(backend Backend, metrics http.Handler) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET "+statusPath, report(backend.Status, func(s status.Status) any { return s }))
 	mux.Handle("GET "+neighborsPath, report(backend.Status, func(s status.Status) any { return s.Neighbors }))
 	mux.Handle("GET "+groupsPath, report(backend.Status, func(s status.Status) any { return s.Groups }))
 	mux.Handle("GET "+statsPath, report(backend.Stats, func(s status.Stats) any { return s }))
+	mux.Handle("GET "+doctorPath, report(backend.Doctor, func(d status.Diagnosis) any { return d }))
 	mux.Handle("PUT "+joinsPath+"{group}", change(backend.Join))
 	mux.Handle("DELETE "+joinsPath+"{group}", change(backend.Leave))
-	return http.MaxBytesHandler(mux, maxRequestBytes)
+	mux.Handle("POST "+reloadPath, report(backend.Reload, func(r status.Reload) any { return r }))
+	mux.Handle("POST "+pingsPath+"{group}", ping(backend))
+	mux.Handle("GET "+MetricsPath, metrics)
+	mux.Handle("GET /v1"+MetricsPath, metrics)
+	return mux
 }
 
 // report answers with a part of what read returns.
 func report[T any](read func(context.Context) (T, error), part func(T) any) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), backendTimeout)
-		defer cancel()
-		whole, err := read(ctx)
+		whole, err := read(r.Context())
 		if err != nil {
 			refuse(w, err)
 			return
@@ -35,22 +41,39 @@ func report[T any](read func(context.Context) (T, error), part func(T) any) http
 	}
 }
 
-// change applies an action to the group that the path names.
-func change(apply func(context.Context, netip.Addr) error) http.HandlerFunc {
+// withGroup serves a route whose path names a group.
+func withGroup(serve func(http.ResponseWriter, *http.Request, netip.Addr)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		group, err := ParseGroup(r.PathValue("group"))
-		if err != nil {
+		if group, err := ParseGroup(r.PathValue("group")); err != nil {
 			respond(w, http.StatusBadRequest, failure{codeBadGroup, err.Error()})
-			return
+		} else {
+			serve(w, r, group)
 		}
-		ctx, cancel := context.WithTimeout(r.Context(), backendTimeout)
-		defer cancel()
-		if err := apply(ctx, group); err != nil {
+	}
+}
+
+// change applies an action to a group.
+func change(apply func(context.Context, netip.Addr) error) http.HandlerFunc {
+	return withGroup(func(w http.ResponseWriter, r *http.Request, group netip.Addr) {
+		if err := apply(r.Context(), group); err != nil {
 			refuse(w, err)
 			return
 		}
 		w.WriteHeader(http.StatusNoContent)
-	}
+	})
+}
+
+func ping(backend Backend) http.HandlerFunc {
+	return withGroup(func(w http.ResponseWriter, r *http.Request, group netip.Addr) {
+		text := cmp.Or(r.URL.Query().Get("wait"), DefaultPingWait.String())
+		wait, err := time.ParseDuration(text)
+		if err != nil || wait < MinPingWait || wait > MaxPingWait {
+			respond(w, http.StatusBadRequest, failure{codeBadWait, fmt.Sprintf("wait is %q: give a time from %s to %s", text, MinPingWait, MaxPingWait)})
+			return
+		}
+		ask := func(ctx context.Context) (status.Ping, error) { return backend.Ping(ctx, group, wait) }
+		report(ask, func(p status.Ping) any { return p })(w, r)
+	})
 }
 
 func refuse(w http.ResponseWriter, err error) {

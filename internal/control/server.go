@@ -1,7 +1,6 @@
 package control
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,17 +8,11 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 )
 
-const (
-	socketMode = 0o660
-	// closeGrace lets answers that are under way finish.
-	closeGrace = time.Second
-)
+const socketMode = 0o660
 
 // Server is a control socket. Its methods are for one goroutine.
 type Server struct {
@@ -27,8 +20,7 @@ type Server struct {
 	madeDir string
 	lock    *os.File
 	socket  *os.File // bound to path
-	http    *http.Server
-	served  chan struct{}
+	stop    func()   // nil until it serves
 }
 
 // Listen claims the socket at path, replacing one that a killed daemon left.
@@ -81,7 +73,7 @@ func (s *Server) claim() (err error) {
 }
 
 // Serve starts to answer clients in the background.
-func (s *Server) Serve(backend Backend) error {
+func (s *Server) Serve(backend Backend, metrics http.Handler) error {
 	if err := unix.Listen(int(s.socket.Fd()), unix.SOMAXCONN); err != nil {
 		return explainListen(s.path, err)
 	}
@@ -89,33 +81,16 @@ func (s *Server) Serve(backend Backend) error {
 	if err != nil {
 		return explainListen(s.path, err)
 	}
-	server := &http.Server{
-		Handler:        routes(backend),
-		ReadTimeout:    exchangeTimeout,
-		WriteTimeout:   exchangeTimeout,
-		MaxHeaderBytes: maxRequestBytes,
-	}
-	server.SetKeepAlivesEnabled(false) // or clients that poll would keep their places for good
-	s.http, s.served = server, make(chan struct{})
-	go func() {
-		defer close(s.served)
-		// Serve retries after a passing failure, so only Close ends it.
-		_ = server.Serve(netutil.LimitListener(listener, maxClients))
-	}()
+	s.stop = ServeHTTP(listener, routes(backend, metrics))
 	return nil
 }
 
 // Close stops serving, and removes the socket and its lock. It may be repeated.
 func (s *Server) Close() error {
-	var errs []error
-	if s.http != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), closeGrace)
-		defer cancel()
-		if s.http.Shutdown(ctx) != nil {
-			errs = append(errs, s.http.Close())
-		}
-		<-s.served
+	if s.stop != nil {
+		s.stop()
 	}
+	var errs []error
 	// The lock goes last, and by name first: see lock.
 	for _, file := range []*os.File{s.socket, s.lock} {
 		if file == nil {

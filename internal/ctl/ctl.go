@@ -30,8 +30,9 @@ func Command() *cobra.Command {
 		"`path` of the daemon's control socket; also from MCASTD_SOCKET")
 	flags.BoolVar(&o.json, "json", false, "print JSON instead of tables")
 	root.AddCommand(
-		o.statusCommand(), o.neighborsCommand(), o.groupsCommand(), o.statsCommand(),
-		o.joinCommand(), o.leaveCommand(), o.sendCommand(), o.recvCommand(), keygenCommand(),
+		o.statusCommand(), o.neighborsCommand(), o.groupsCommand(), o.statsCommand(), o.doctorCommand(),
+		o.watchCommand(), o.graphCommand(), o.pingCommand(),
+		o.reloadCommand(), o.joinCommand(), o.leaveCommand(), o.sendCommand(), o.recvCommand(), keygenCommand(),
 	)
 	return root
 }

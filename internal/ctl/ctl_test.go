@@ -4,12 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -45,7 +47,7 @@ func serve(ts *testscript.TestScript, _ bool, args []string) {
 	server, err := control.Listen(socket)
 	ts.Check(err)
 	ts.Defer(func() { ts.Check(errors.Join(server.Close(), os.Remove(dir))) })
-	ts.Check(server.Serve(daemon))
+	ts.Check(server.Serve(daemon, http.NotFoundHandler()))
 	ts.Setenv("MCASTD_SOCKET", socket)
 }
 
@@ -54,6 +56,11 @@ type fakeDaemon struct {
 	state struct {
 		Status status.Status
 		Stats  status.Stats
+		Doctor status.Diagnosis
+		Reload status.Reload
+		// Pings are given out one at each call, and so are Later after the first Status.
+		Pings []status.Ping
+		Later []status.Status
 	}
 }
 
@@ -62,10 +69,28 @@ func (d *fakeDaemon) Status(context.Context) (status.Status, error) {
 	defer d.mu.Unlock()
 	snapshot := d.state.Status
 	snapshot.Groups = slices.Clone(snapshot.Groups)
+	if len(d.state.Later) > 0 {
+		d.state.Status, d.state.Later = d.state.Later[0], d.state.Later[1:]
+	}
 	return snapshot, nil
 }
 
 func (d *fakeDaemon) Stats(context.Context) (status.Stats, error) { return d.state.Stats, nil }
+
+func (d *fakeDaemon) Doctor(context.Context) (status.Diagnosis, error) { return d.state.Doctor, nil }
+
+func (d *fakeDaemon) Reload(context.Context) (status.Reload, error) { return d.state.Reload, nil }
+
+func (d *fakeDaemon) Ping(context.Context, netip.Addr, time.Duration) (status.Ping, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.state.Pings) == 0 {
+		return status.Ping{}, control.Refused(errors.New("no radio is up"))
+	}
+	ping := d.state.Pings[0]
+	d.state.Pings = d.state.Pings[1:]
+	return ping, nil
+}
 
 func (d *fakeDaemon) Join(_ context.Context, group netip.Addr) error {
 	if !group.Is4() {

@@ -21,12 +21,7 @@ type stream struct {
 }
 
 func (o *options) streamCommand(s *stream, command *cobra.Command) *cobra.Command {
-	command.Args = cobra.MatchAll(someGroups, func(cmd *cobra.Command, args []string) error {
-		if len(args) > 1 {
-			return fmt.Errorf("%s takes one group: remove %q", cmd.Name(), args[1])
-		}
-		return nil
-	})
+	command.Args = oneGroup
 	command.ValidArgsFunction = o.completeGroups(anyGroup)
 	command.Flags().Uint16Var(&s.port, "port", 5000, "UDP `port`")
 	command.Flags().StringVar(&s.device, "interface", "", "`name` of the interface to use (default: where the group is routed, normally mcast0)")
@@ -154,7 +149,7 @@ func (o *options) receive(cmd *cobra.Command, from probe.Stream) error {
 		return err
 	}
 	if len(heard.Sources) == 0 {
-		return fmt.Errorf("nothing from 'mcastctl send' reached %s: check the sender's group and port, then 'mcastctl neighbors'", from.Group)
+		return fmt.Errorf("nothing from 'mcastctl send' reached %s: check the sender's group and port, then run 'mcastctl doctor'", from.Group)
 	}
 	return nil
 }

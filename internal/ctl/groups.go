@@ -80,6 +80,13 @@ func someGroups(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+func oneGroup(cmd *cobra.Command, args []string) error {
+	if len(args) > 1 {
+		return fmt.Errorf("%s takes one group: remove %q", cmd.Name(), args[1])
+	}
+	return someGroups(cmd, args)
+}
+
 // parseGroups gives each group once.
 func parseGroups(args []string) ([]netip.Addr, error) {
 	var groups []netip.Addr

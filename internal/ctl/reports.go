@@ -57,20 +57,24 @@ func (o *options) groupsCommand() *cobra.Command {
 		Short:             "List groups with their role, core, parent, sources and counters",
 		ValidArgsFunction: o.completeGroups(anyGroup),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			wanted, err := parseGroups(args)
+			state, err := o.statusOf(cmd.Context(), args)
 			if err != nil {
 				return err
 			}
-			state, err := o.client().Status(cmd.Context())
-			if err != nil {
-				return err
-			}
-			groups := slices.DeleteFunc(state.Groups, func(g status.Group) bool {
-				return len(wanted) > 0 && !slices.Contains(wanted, g.Group)
-			})
-			return o.print(cmd, groups, groupsText(groups))
+			return o.print(cmd, state.Groups, groupsText(state.Groups))
 		},
 	}
+}
+
+// statusOf leaves out the groups that are not named, unless none is.
+func (o *options) statusOf(ctx context.Context, groups []string) (status.Status, error) {
+	wanted, err := parseGroups(groups)
+	if err != nil {
+		return status.Status{}, err
+	}
+	state, err := o.client().Status(ctx)
+	state.Groups = slices.DeleteFunc(state.Groups, func(g status.Group) bool { return len(wanted) > 0 && !slices.Contains(wanted, g.Group) })
+	return state, err
 }
 
 func noArguments(cmd *cobra.Command, args []string) error {

@@ -27,21 +27,31 @@ func statusText(s status.Status) string {
 	var notes strings.Builder
 	for _, radio := range s.Interfaces {
 		radios.Row(radio.Name, radio.State, unlessZero(radio.Address), unlessZero(radio.MAC), unlessZero(radio.MTU), radio.StabilityFrom)
-		if radio.Reason != "" {
-			fmt.Fprintf(&notes, "%s is %s: %s\n", radio.Name, radio.State, radio.Reason)
-		} else if radio.StabilityFrom == status.FromLoss {
+		if radio.StabilityFrom == status.FromLoss {
 			fmt.Fprintf(&notes, "%s has no signal readings, so the stability of its links comes from loss.\n", radio.Name)
 		}
 	}
-	for _, port := range s.LAN {
-		if port.Reason != "" {
-			fmt.Fprintf(&notes, "%s is %s: %s\n", port.Name, port.State, port.Reason)
+	return paragraphs(summary.String(), radios.String(), portsText(s.LAN), notes.String()+troubleText(s))
+}
+
+// troubleText says why radios and ports wait, and gives the warnings.
+func troubleText(s status.Status) string {
+	var text strings.Builder
+	explain := func(name string, state status.State, reason string) {
+		if reason != "" {
+			fmt.Fprintf(&text, "%s is %s: %s\n", name, state, reason)
 		}
 	}
-	for _, warning := range s.Warnings {
-		fmt.Fprintf(&notes, "Warning: %s\n", warning)
+	for _, radio := range s.Interfaces {
+		explain(radio.Name, radio.State, radio.Reason)
 	}
-	return paragraphs(summary.String(), radios.String(), portsText(s.LAN), notes.String())
+	for _, port := range s.LAN {
+		explain(port.Name, port.State, port.Reason)
+	}
+	for _, warning := range s.Warnings {
+		fmt.Fprintf(&text, "Warning: %s\n", warning)
+	}
+	return text.String()
 }
 
 func portsText(ports []status.Port) string {
@@ -83,15 +93,22 @@ func neighborsText(neighbors []status.Neighbor) string {
 	}
 	table := cli.NewTable("NODE", "ADDRESS", "MAC", "INTERFACE", "PROTOCOL", "SIGNAL", "LOSS", "LINK", "STABLE", "AGE")
 	for _, n := range neighbors {
-		signal := ""
-		if n.SignalDBm != nil {
-			signal = fmt.Sprintf("%ddBm", *n.SignalDBm)
-		}
-		table.Row(n.Node, unlessZero(n.Address), unlessZero(n.MAC), n.Interface, n.Protocol, signal, percent(n.Loss),
-			either(n.Symmetric, "two-way", "one-way"), either(n.Stable, "yes", "no"), age(n.AgeS))
+		table.Row(n.Node, unlessZero(n.Address), unlessZero(n.MAC), n.Interface, n.Protocol, signalText(n), percent(n.Loss),
+			directionText(n), either(n.Stable, "yes", "no"), age(n.AgeS))
 	}
 	return table.String()
 }
+
+func signalText(n status.Neighbor) string {
+	if n.SignalDBm == nil {
+		return ""
+	}
+	return fmt.Sprintf("%ddBm", *n.SignalDBm)
+}
+
+func directionText(n status.Neighbor) string { return either(n.Symmetric, "two-way", "one-way") }
+
+func hopsText(hops int) string { return fmt.Sprint(hops, either(hops == 1, " hop", " hops")) }
 
 func groupsText(groups []status.Group) string {
 	if len(groups) == 0 {

@@ -9,24 +9,25 @@ import (
 	"github.com/mcastd/mcastd/internal/tap"
 )
 
-// followApplications counts the joins on the radios too if they are captured.
-func followApplications(cfg *config.Config) *membership.Local {
+// watchedBy counts the joins on the radios too if they are captured.
+func watchedBy(cfg *config.Config) membership.Watched {
 	watched := membership.Watched{Device: cfg.Device.Name, IPv6: cfg.Device.IPv6}
 	if cfg.Device.CaptureRadios {
 		watched.Radios = cfg.Interfaces
 	}
-	return membership.NewLocal(membership.KernelTables, watched)
+	return watched
 }
 
 // steer has a group that is joined on a radio arrive there alone. A socket gets a
 // group from any interface unless it asks otherwise, so a second arrival would be
 // a second copy.
-func (s *supervisor) steer(device *tap.Device) {
-	if !s.cfg.Device.CaptureRadios {
+func (r *router) steer() {
+	if !r.cfg.Device.CaptureRadios {
+		r.device.Relabel(nil)
 		return
 	}
-	device.Relabel(func(group netip.Addr, source *[6]byte) {
-		if radio := s.applications.RadioFor(group); radio != 0 {
+	r.device.Relabel(func(group netip.Addr, source *[6]byte) {
+		if radio := r.applications.RadioFor(group); radio != 0 {
 			*source = capture.Label(radio)
 		}
 	})
@@ -42,6 +43,7 @@ func (s *supervisor) tendCapture() (err error) {
 		}
 		return err
 	}
+	s.swept = false
 	plan := capture.Plan{Device: s.device.Index(), LinkLocal: s.cfg.LinkLocal, IPv6: s.carriesIPv6()}
 	for _, slot := range s.radios {
 		if slot.obstacle == "" {

@@ -2,12 +2,11 @@ package daemon
 
 import (
 	"fmt"
-	"io"
+	"io/fs"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/cli"
@@ -21,6 +20,10 @@ type options struct {
 	interfaces, lan                     []string
 	protocol, socket, keyFile, logLevel string
 	checkConfig, removeDevice           bool
+
+	given func(flag string) bool
+	// piped is what a pipe gave in place of a file. It cannot be read again.
+	piped *config.Config
 }
 
 // Command returns mcastd's command line.
@@ -32,7 +35,8 @@ func Command() *cobra.Command {
 		Long: `mcastd carries ordinary IP multicast across a multi-hop Wi-Fi mesh.
 
 It routes IPv4 and IPv6 groups to a device of its own, mcast0, so applications
-need no change. It stays in the foreground and logs to stderr. Flags override the file.`,
+need no change. It stays in the foreground and logs to stderr. Flags override the file.
+SIGHUP has it read the file and the keys again.`,
 		Example: `  mcastd --interface wlan0
   mcastd --config /etc/mcastd/mcastd.toml --protocol smra`,
 		Args:              noArguments,
@@ -64,55 +68,68 @@ func (o *options) run(cmd *cobra.Command) error {
 	if o.checkConfig && o.removeDevice {
 		return cli.Usagef("--check-config and --remove-device exclude each other: give one")
 	}
-	cfg, err := o.configuration(cmd.Flags().Changed)
+	o.given = cmd.Flags().Changed
+	cfg, keys, err := o.load()
 	if err != nil {
 		return err
-	}
-	var keys []auth.Key
-	if !o.removeDevice {
-		if keys, err = loadKeys(cfg.KeyFile); err != nil {
-			return err
-		}
 	}
 	if o.checkConfig {
 		fmt.Fprintln(cmd.OutOrStdout(), "the configuration is valid")
 		return nil
 	}
-	log, err := newLogger(cfg.Log, cmd.ErrOrStderr())
-	if err != nil {
-		return err
-	}
+	log := newLogger(cfg.Log, cmd.ErrOrStderr())
 	if o.removeDevice {
-		return removeDevice(&cfg, log)
+		return removeDevice(cfg, log.Logger)
 	}
-	return run(cmd.Context(), &cfg, keys, log)
+	return run(cmd.Context(), cfg, keys, o.load, log)
 }
 
-func (o *options) configuration(given func(flag string) bool) (cfg config.Config, err error) {
+// load reads the configuration, and the keys that it names.
+func (o *options) load() (*config.Config, []auth.Key, error) {
+	cfg, err := o.configuration()
+	if err != nil || o.removeDevice || cfg.KeyFile == "" {
+		return &cfg, nil, err
+	}
+	keys, err := auth.LoadKeys(cfg.KeyFile)
+	return &cfg, keys, err
+}
+
+func (o *options) readFile() (config.Config, error) {
+	if o.piped != nil {
+		return *o.piped, nil
+	}
+	cfg, err := config.Load(o.file)
+	if info, statErr := os.Stat(o.file); err == nil && statErr == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0 {
+		o.piped = new(cfg)
+	}
+	return cfg, err
+}
+
+func (o *options) configuration() (cfg config.Config, err error) {
 	cfg = config.Default()
-	if given("config") {
-		if cfg, err = config.Load(o.file); err != nil {
+	if o.given("config") {
+		if cfg, err = o.readFile(); err != nil {
 			return cfg, err
 		}
 	}
-	if given("interface") {
+	if o.given("interface") {
 		cfg.Interfaces = o.interfaces
 	}
-	if given("lan") {
+	if o.given("lan") {
 		cfg.LAN.Interfaces = o.lan
 	}
-	if given("protocol") {
+	if o.given("protocol") {
 		cfg.Protocol = o.protocol
 	}
-	if given("socket") {
+	if o.given("socket") {
 		cfg.Socket = o.socket
 	}
-	if given("key-file") {
+	if o.given("key-file") {
 		if cfg.KeyFile = o.keyFile; o.keyFile == "" {
 			return cfg, cli.Usagef("--key-file names no file: give one, or leave the flag out for an open mesh")
 		}
 	}
-	if given("log-level") {
+	if o.given("log-level") {
 		cfg.Log.Level = o.logLevel
 	}
 	if o.removeDevice { // It needs no radio.
@@ -125,18 +142,4 @@ func (o *options) configuration(given func(flag string) bool) (cfg config.Config
 		return cfg, cli.Usagef("%w", err)
 	}
 	return cfg, nil
-}
-
-func newLogger(settings config.Log, output io.Writer) (*zap.Logger, error) {
-	level, err := zapcore.ParseLevel(settings.Level)
-	if err != nil {
-		return nil, err
-	}
-	layout := zap.NewProductionEncoderConfig()
-	layout.EncodeTime = zapcore.ISO8601TimeEncoder
-	encoder := zapcore.NewConsoleEncoder(layout)
-	if settings.Format == "json" {
-		encoder = zapcore.NewJSONEncoder(layout)
-	}
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(output)), level)), nil
 }

@@ -1,13 +1,11 @@
 package daemon
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
-
-	"github.com/mcastd/mcastd/internal/config"
 )
 
 func TestFlagsOverrideTheFileAndLeaveTheRest(t *testing.T) {
@@ -16,21 +14,25 @@ func TestFlagsOverrideTheFileAndLeaveTheRest(t *testing.T) {
 	if err := os.WriteFile(o.file, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	cfg, err := o.configuration(func(flag string) bool { return slices.Contains([]string{"config", "interface", "protocol"}, flag) })
+	o.given = func(flag string) bool { return slices.Contains([]string{"config", "interface", "protocol"}, flag) }
+	cfg, err := o.configuration()
 	if err != nil || !slices.Equal(cfg.Interfaces, o.interfaces) || cfg.Protocol != "smra" || cfg.Socket != "/run/other.sock" {
 		t.Errorf("got interfaces %v, protocol %s, socket %s, %v", cfg.Interfaces, cfg.Protocol, cfg.Socket, err)
 	}
 }
 
-func TestTheLogKeepsToItsLevelAndFormat(t *testing.T) {
-	var output strings.Builder
-	log, err := newLogger(config.Log{Level: "warn", Format: "json"}, &output)
+func TestAConfigurationFromAPipeIsNotTakenForEmptyOnAReload(t *testing.T) {
+	reader, writer, err := os.Pipe()
 	if err != nil {
 		t.Fatal(err)
 	}
-	log.Info("routine")
-	log.Warn("trouble")
-	if got := output.String(); strings.Contains(got, "routine") || !strings.Contains(got, `"msg":"trouble"`) {
-		t.Errorf("logged %q", got)
+	defer reader.Close()
+	fmt.Fprintln(writer, "interfaces = ['wlan3']")
+	writer.Close()
+	o := options{file: fmt.Sprintf("/proc/self/fd/%d", reader.Fd()), given: func(flag string) bool { return flag == "config" }}
+	for range 2 {
+		if cfg, _, err := o.load(); err != nil || !slices.Equal(cfg.Interfaces, []string{"wlan3"}) {
+			t.Errorf("got interfaces %v, %v", cfg.Interfaces, err)
+		}
 	}
 }

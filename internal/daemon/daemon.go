@@ -17,11 +17,13 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/eventloop"
+	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
 	"github.com/mcastd/mcastd/internal/rpfilter"
 	"github.com/mcastd/mcastd/internal/status"
@@ -37,7 +39,7 @@ const (
 
 // run routes until ctx ends, and then withdraws its changes to the host, but for
 // the device itself. A start that fails leaves the host as it was.
-func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logger) (err error) {
+func run(ctx context.Context, cfg *config.Config, keys []auth.Key, load loader, log *logger) (err error) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	if err := checkPrivileges(routingNeeds(cfg)...); err != nil {
@@ -48,7 +50,9 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logg
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	if err := server.Admit(cfg.SocketGroup); err != nil {
+	access := &access{socket: server}
+	defer access.closeMetrics()
+	if err := access.set(cfg); err != nil {
 		return err
 	}
 	watcher, err := netwatch.Watch()
@@ -64,6 +68,7 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logg
 	if err != nil {
 		return errors.Join(err, device.Close())
 	}
+	d.access, d.load = access, load
 
 	// The loop outlives the other goroutines, which need it in order to stop.
 	ctx, cancel := context.WithCancel(ctx)
@@ -72,8 +77,8 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logg
 		defer cancel()
 		return d.loop.Run(d.router.endTurn)
 	})
-	err = d.serve(ctx, server, hangups)
-	d.lans.withdraw()
+	err = d.serve(ctx, hangups)
+	d.supervisor.handOverLANs()
 	d.loop.Stop()
 	return errors.Join(err, loop.Wait(), d.supervisor.withdraw())
 }
@@ -81,39 +86,40 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, log *zap.Logg
 // daemon is the parts of a running mcastd.
 type daemon struct {
 	*gate
-	cfg        *config.Config
-	log        *zap.Logger
+	log        *logger
 	watcher    *netwatch.Watcher
 	supervisor *supervisor
-	lans       *lanSupervisor
+	access     *access
+	load       loader
+	reloads    chan reloadRequest
 	*operatorJoins
+	examinations singleflight.Group
 }
 
-func assemble(cfg *config.Config, keys []auth.Key, log *zap.Logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
-	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log))
+func assemble(cfg *config.Config, keys []auth.Key, log *logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
+	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log.Logger))
 	if err != nil {
 		return nil, err
 	}
-	d := &daemon{gate: new(gate), cfg: cfg, log: log, watcher: watcher}
-	if d.operatorJoins, err = loadOperatorJoins(cfg.Socket+joinsSuffix, d.gate, warner(log)); err != nil {
+	d := &daemon{gate: new(gate), log: log, watcher: watcher, reloads: make(chan reloadRequest)}
+	if d.operatorJoins, err = loadOperatorJoins(cfg.Socket+joinsSuffix, d.gate, warner(log.Logger)); err != nil {
 		return nil, err
 	}
 	if d.loop, err = eventloop.New(); err != nil {
 		return nil, err
 	}
-	d.supervisor = newSupervisor(cfg, log, d.gate, watcher, device, filters)
-	applications := d.supervisor.applications
-	d.router = newRouter(cfg, keys, log, d.loop, applications, d.supervisor.wake)
+	d.supervisor = newSupervisor(cfg, log.Logger, d.gate, watcher, device, filters)
+	applications := membership.NewLocal(membership.KernelTables, watchedBy(cfg))
+	d.router = newRouter(cfg, keys, log.Logger, d.loop, applications, d.supervisor.wake)
 	d.router.setDevice(device)
-	d.lans = newLANSupervisor(d.gate)
 	return d, nil
 }
 
 func warner(log *zap.Logger) func(string) { return func(text string) { log.Warn(text) } }
 
 // serve makes the daemon ready, and keeps it so until ctx ends.
-func (d *daemon) serve(ctx context.Context, server *control.Server, hangups <-chan os.Signal) error {
-	applications := d.router.applications
+func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
+	cfg, applications := d.supervisor.cfg, d.router.applications
 	joined, err := applications.Groups()
 	if err != nil {
 		return err
@@ -121,37 +127,27 @@ func (d *daemon) serve(ctx context.Context, server *control.Server, hangups <-ch
 	if err := d.supervisor.start(); err != nil {
 		return err
 	}
-	d.lans.tend()
 	d.applyStored()
 	d.applicationsJoined(joined)
-	if err := server.Serve(d); err != nil {
+	if err := d.access.serve(d); err != nil {
 		return err
 	}
 	if err := d.supervisor.device.Persist(); err != nil {
 		return err
 	}
-	d.announceKeys(d.router.keys)
-	d.log.Info("ready", zap.String("version", version.String()), zap.String("protocol", d.cfg.Choice().Name),
-		zap.String("device", d.cfg.Device.Name), zap.String("socket", d.cfg.Socket))
+	d.announceKeys(cfg, d.router.keys)
+	d.log.Info("ready", zap.String("version", version.String()), zap.String("protocol", cfg.Choice().Name),
+		zap.String("device", cfg.Device.Name), zap.String("socket", cfg.Socket))
 	d.notify(systemd.SdNotifyReady)
 
 	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return d.watcher.Run(ctx, d.supervisor.wake) })
 	tasks.Go(func() error {
-		return d.watcher.Run(ctx, func() {
-			d.supervisor.wake()
-			d.lans.wake()
-		})
-	})
-	tasks.Go(func() error {
-		d.lans.run(ctx)
+		d.manage(ctx, hangups)
 		return nil
 	})
 	tasks.Go(func() error {
-		d.supervisor.run(ctx)
-		return nil
-	})
-	tasks.Go(func() error {
-		d.followKeys(ctx, hangups)
+		d.feedWatchdog(ctx)
 		return nil
 	})
 	applications.Follow(ctx, d.applicationsJoined, func(err error) { d.log.Warn(err.Error()) })
@@ -161,16 +157,29 @@ func (d *daemon) serve(ctx context.Context, server *control.Server, hangups <-ch
 	return tasks.Wait()
 }
 
+// manage runs the supervisor's passes and the reloads, one at a time, until ctx ends.
+func (d *daemon) manage(ctx context.Context, hangups <-chan os.Signal) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+			_, _ = d.reload() // It logs its outcome.
+		case answer := <-d.reloads:
+			answer(d.reload())
+		case <-time.After(recheckInterval):
+			d.supervisor.pass()
+		case <-d.supervisor.woken:
+			time.Sleep(settleTime)
+			d.supervisor.pass()
+		}
+	}
+}
+
 // applicationsJoined reports whether the node has accepted every join that stands.
 func (d *daemon) applicationsJoined(groups []netip.Addr) (settled bool) {
 	d.do(func(r *router, now time.Duration) { settled = r.joins.set(now, status.ByApplication, groups) })
 	return settled
-}
-
-func (d *daemon) notify(state string) {
-	if _, err := systemd.SdNotify(false, state); err != nil {
-		d.log.Warn("cannot notify systemd", zap.Error(err))
-	}
 }
 
 // removeDevice deletes the device of a daemon that has stopped, and restores the

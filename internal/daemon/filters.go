@@ -1,17 +1,13 @@
 package daemon
 
 import (
-	"fmt"
-	"net/netip"
-	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/netwatch"
+	"github.com/mcastd/mcastd/internal/doctor"
+	"github.com/mcastd/mcastd/internal/doctor/examine"
 	"github.com/mcastd/mcastd/internal/rpfilter"
+	"github.com/mcastd/mcastd/internal/status"
 )
-
-// maxSourceChecks bounds the route lookups of one pass.
-const maxSourceChecks = 64
 
 // tendFilters keeps reverse-path filtering from dropping the mesh's packets, and
 // returns the trouble that it finds.
@@ -36,28 +32,10 @@ func (s *supervisor) checkSources() error {
 	if mode, err := rpfilter.HostWide(); err != nil || mode == rpfilter.Off {
 		return nil //nolint:nilerr // Relax reports the same error.
 	}
-	var sources []netip.Addr
-	s.gate.do(func(r *router, now time.Duration) { sources = r.wantedSources(now) })
-	slices.SortFunc(sources, netip.Addr.Compare)
-	sources = slices.Compact(sources)
-	for _, source := range sources[:min(len(sources), maxSourceChecks)] {
-		if netwatch.Unreachable(source) {
-			return fmt.Errorf("the kernel drops packets from %s, to which this host has no route: "+
-				"add a route, or set net.ipv4.conf.all.rp_filter to 0", source)
-		}
+	var groups []status.Group
+	s.gate.do(func(r *router, now time.Duration) { groups = r.node.Groups(now) })
+	if sources := examine.Unreachable(groups); len(sources) > 0 && sources[0].Is4() { // IPv4 comes first.
+		return doctor.FilteredSource(sources[0])
 	}
 	return nil
-}
-
-// wantedSources lists the IPv4 addresses that send to the groups joined here.
-func (r *router) wantedSources(now time.Duration) []netip.Addr {
-	var sources []netip.Addr
-	for _, group := range r.node.Groups(now) {
-		for _, source := range group.Sources {
-			if group.Member && source.Address.Is4() {
-				sources = append(sources, source.Address)
-			}
-		}
-	}
-	return sources
 }

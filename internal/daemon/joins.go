@@ -21,7 +21,7 @@ type member interface {
 type joins struct {
 	log     *zap.Logger
 	node    member
-	holders map[netip.Addr][]string // in order
+	holders map[netip.Addr][]string // in order; also of groups that stay off the mesh until a reload
 	refused map[netip.Addr]error    // held, but past the node's limit
 }
 
@@ -29,7 +29,7 @@ func newJoins(log *zap.Logger) joins {
 	return joins{log: log, holders: map[netip.Addr][]string{}, refused: map[netip.Addr]error{}}
 }
 
-// moveTo has a new node join all that is held.
+// moveTo has a node, which is new or has a new policy, join all that is held.
 func (j *joins) moveTo(now time.Duration, node member) {
 	j.node = node
 	j.offer(now, slices.Collect(maps.Keys(j.holders)))
@@ -45,14 +45,14 @@ func (j *joins) add(now time.Duration, holder string, group netip.Addr) error {
 	return nil
 }
 
-// set makes groups all that holder holds, less those that stay off the mesh. It
-// offers the refused groups again, and reports whether none is left.
+// set makes groups all that holder holds. It offers the refused groups again, and
+// reports whether none is left.
 func (j *joins) set(now time.Duration, holder string, groups []netip.Addr) bool {
 	wanted := make(map[netip.Addr]bool, len(groups))
 	var fresh []netip.Addr
 	for _, group := range groups {
 		wanted[group] = true
-		if j.node.Carries(group) && j.hold(holder, group) {
+		if j.hold(holder, group) {
 			fresh = append(fresh, group)
 		}
 	}
@@ -93,7 +93,10 @@ func (j *joins) offer(now time.Duration, groups []netip.Addr) {
 	quiet := len(j.refused) > 0
 	slices.SortFunc(groups, netip.Addr.Compare)
 	for _, group := range groups {
-		err := j.node.Join(now, group)
+		var err error
+		if j.node.Carries(group) {
+			err = j.node.Join(now, group)
+		}
 		if err == nil {
 			delete(j.refused, group)
 			continue

@@ -31,21 +31,18 @@ type lanPort struct {
 	forwarding bool
 }
 
-func newLANPorts(r *router) (ports []*lanPort) {
-	for _, name := range r.cfg.LAN.Interfaces {
-		p := &lanPort{router: r, log: r.log.With(zap.String("port", name)), name: name}
-		p.Port = lan.NewPort(r.cfg, p, &r.stats.Drops)
-		ports = append(ports, p)
-	}
-	return ports
+func (r *router) newLANPort(name string) *lanPort {
+	p := &lanPort{router: r, log: r.log.With(zap.String("port", name)), name: name}
+	p.Port = lan.NewPort(r.cfg, p, &r.stats.Drops)
+	return p
 }
 
-func (p *lanPort) attach(s *socket.Socket, troubled func()) {
+func (p *lanPort) attach(s *socket.Socket) {
 	p.socket, p.failed = s, false
 	p.router.loop.Watch(s.FD(), func(now time.Duration) {
 		if err := s.Read(func(frame lan.Frame) { p.Receive(now, frame) }); err != nil {
 			p.failed = true
-			troubled()
+			p.router.troubled()
 		}
 	})
 }

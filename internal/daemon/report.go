@@ -28,7 +28,9 @@ func (d *daemon) Status(ctx context.Context) (status.Status, error) {
 func (r *router) status(now time.Duration) status.Status {
 	groups := r.node.Groups(now)
 	for i := range groups {
-		groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
+		if r.node.Carries(groups[i].Group) {
+			groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
+		}
 	}
 	ports, portWarnings := r.reportLANs(now)
 	return status.Status{
@@ -41,7 +43,7 @@ func (r *router) status(now time.Duration) status.Status {
 		LAN:       ports,
 		Neighbors: r.node.Neighbors(now),
 		Groups:    groups,
-		Warnings:  append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings)...),
+		Warnings:  append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings, r.unapplied)...),
 	}
 }
 

@@ -23,7 +23,7 @@ import (
 
 // router joins the node to the device, the radios and the LAN ports. It belongs to the loop.
 type router struct {
-	cfg          *config.Config
+	cfg          *config.Config // replaced by a reload, and never changed
 	log          *zap.Logger
 	loop         *eventloop.Loop
 	applications *membership.Local
@@ -34,8 +34,10 @@ type router struct {
 	stats  status.Stats
 	joins  joins
 	device *tap.Device
-	ports  []*port // by place in the configured list; nil while that radio waits
+	ports  []*port // by the index of its slot; nil while that radio waits
 	lans   []*lanPort
+	// unapplied says why the settings in force are not those of the file.
+	unapplied []string
 
 	nextSurvey, nextReach time.Duration
 	// received is when the frames that the node is handling came.
@@ -56,9 +58,7 @@ func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop *event
 	r := &router{
 		cfg: cfg, keys: keys, log: log, loop: loop, applications: applications, troubled: troubled,
 		joins: newJoins(log),
-		ports: make([]*port, len(cfg.Interfaces)),
 	}
-	r.lans = newLANPorts(r)
 	r.startNode(0, cfg.NodeID)
 	r.joins.set(0, status.ByRule, cfg.StaticJoins())
 	return r
@@ -83,11 +83,26 @@ func (r *router) startNode(now time.Duration, id wire.NodeID) {
 	}
 }
 
+// reconfigure leaves the lists of radios and LAN ports to the supervisor.
+func (r *router) reconfigure(now time.Duration, cfg *config.Config) {
+	r.cfg = cfg
+	r.node.Reconfigure(now, node.Tuning{Protocol: cfg.Choice().Config, Settings: cfg.Settings, Policy: &cfg.Policy})
+	r.joins.set(now, status.ByRule, cfg.StaticJoins())
+	for _, p := range r.lans {
+		p.Reconfigure(now, cfg)
+		p.join(now, false)
+	}
+	r.joins.moveTo(now, r.node)
+	r.applications.Watch(watchedBy(cfg))
+	r.steer()
+}
+
 func (r *router) setDevice(device *tap.Device) {
 	if r.device != nil {
 		r.loop.Unwatch(r.device.FD())
 	}
 	r.device = device
+	r.steer()
 	r.loop.Watch(device.FD(), r.readDevice)
 }
 
@@ -105,6 +120,9 @@ func (r *router) readDevice(now time.Duration) {
 }
 
 func (r *router) attach(now time.Duration, index int, p *port) {
+	for len(r.ports) <= index {
+		r.ports = append(r.ports, nil)
+	}
 	r.ports[index] = p
 	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
 		r.check(p, p.ReadControl(func(from netip.Addr, packet []byte) { r.node.ReceiveControl(now, index, from, packet) }))

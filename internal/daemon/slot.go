@@ -20,7 +20,7 @@ import (
 // radioSlot is one configured radio, whether or not the host has it. It belongs
 // to the supervisor.
 type radioSlot struct {
-	cfg   *config.Config
+	wire  config.Wire
 	log   *zap.Logger
 	gate  *gate
 	index int
@@ -99,7 +99,7 @@ func (s *radioSlot) tend() {
 func (s *radioSlot) open(description node.Radio) error {
 	sockets, err := radio.Open(
 		&net.Interface{Index: s.link.Index, Name: s.name, MTU: s.link.MTU, HardwareAddr: description.MAC[:]},
-		radio.Config{EtherType: s.cfg.Wire.EtherType, Control: netip.AddrPortFrom(s.cfg.Wire.ControlGroup, s.cfg.Wire.ControlPort)},
+		radio.Config{EtherType: s.wire.EtherType, Control: netip.AddrPortFrom(s.wire.ControlGroup, s.wire.ControlPort)},
 		&s.gate.router.stats.Drops)
 	if err != nil {
 		return err
@@ -109,6 +109,15 @@ func (s *radioSlot) open(description node.Radio) error {
 	s.signals = pollSignals(s.gate, s.log, s.port, s.index, s.link.Index)
 	s.log.Info("radio in use", zap.Stringer("address", s.link.Prefixes[0]), zap.Bool("wifi", s.signals != nil))
 	return nil
+}
+
+// release takes a radio that is no longer configured out of use.
+func (s *radioSlot) release() {
+	if s.port != nil {
+		s.gate.do(func(r *router, now time.Duration) { r.detach(now, s.index) })
+	}
+	s.close()
+	s.log.Info("radio no longer in use")
 }
 
 // close is for a port that the loop no longer uses.

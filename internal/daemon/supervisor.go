@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -12,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/config"
-	"github.com/mcastd/mcastd/internal/membership"
 	"github.com/mcastd/mcastd/internal/netwatch"
 	"github.com/mcastd/mcastd/internal/rpfilter"
 	"github.com/mcastd/mcastd/internal/status"
@@ -29,9 +27,9 @@ const (
 	ethernetMTU     = 1500
 )
 
-// supervisor keeps the device, the radios' sockets and the node's ID in step with
-// the host. Each pass compares what is with what should be, so a missed or
-// repeated event does no harm.
+// supervisor keeps the device, the sockets of the radios and LAN ports, and the node's
+// ID in step with the host. Each pass compares what is with what should be, so a
+// missed or repeated event does no harm. It belongs to the goroutine of daemon.manage.
 type supervisor struct {
 	cfg     *config.Config
 	log     *zap.Logger
@@ -40,10 +38,9 @@ type supervisor struct {
 	filters *rpfilter.Keeper
 	woken   chan struct{}
 
-	applications *membership.Local
-
 	device *tap.Device
 	radios []*radioSlot
+	lans   []*lanSlot
 	id     wire.NodeID
 	mtu    int
 	renew  bool // a radio has received an address later than the device
@@ -61,13 +58,8 @@ type hostReport struct {
 func newSupervisor(cfg *config.Config, log *zap.Logger, g *gate, watcher *netwatch.Watcher, device *tap.Device, filters *rpfilter.Keeper) *supervisor {
 	s := &supervisor{
 		cfg: cfg, log: log, gate: g, watcher: watcher, filters: filters, woken: make(chan struct{}, 1),
-		applications: followApplications(cfg),
-		device:       device, id: cfg.NodeID, mtu: ethernetMTU - wire.DataOverhead, renew: true,
+		device: device, id: cfg.NodeID, mtu: ethernetMTU - wire.DataOverhead, renew: true,
 	}
-	for index, name := range cfg.Interfaces {
-		s.radios = append(s.radios, &radioSlot{cfg: cfg, log: log.With(zap.String("interface", name)), gate: g, index: index, name: name})
-	}
-	s.steer(device)
 	s.published.Store(new(hostReport))
 	return s
 }
@@ -82,32 +74,27 @@ func (s *supervisor) wake() {
 
 // start is the first pass, which must leave the device usable.
 func (s *supervisor) start() error {
+	s.arrangeSlots()
 	s.survey()
 	if err := s.tendDevice(); err != nil {
 		return err
 	}
-	s.publish(s.tendRadios())
+	s.publish(s.tendPorts())
 	return nil
 }
 
-// awaitChange returns when a pass is due, or false when ctx ends.
-func awaitChange(ctx context.Context, woken <-chan struct{}) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(recheckInterval):
-	case <-woken:
-		time.Sleep(settleTime)
-	}
-	return true
+func (s *supervisor) pass() {
+	s.survey()
+	deviceErr := s.tendDevice()
+	s.publish(append(s.tendPorts(), deviceErr))
 }
 
-func (s *supervisor) run(ctx context.Context) {
-	for awaitChange(ctx, s.woken) {
-		s.survey()
-		deviceErr := s.tendDevice()
-		s.publish(append(s.tendRadios(), deviceErr))
-	}
+// reconfigure puts new settings into force, on the loop and on the host.
+func (s *supervisor) reconfigure(cfg *config.Config) {
+	s.cfg = cfg
+	s.gate.do(func(r *router, now time.Duration) { r.reconfigure(now, cfg) })
+	s.arrangeSlots()
+	s.pass()
 }
 
 func (s *supervisor) survey() {
@@ -182,7 +169,6 @@ func (s *supervisor) recreateDevice() error {
 	}
 	s.log.Warn("the device was deleted and has been made again: restart the applications that had joined groups",
 		zap.String("device", s.cfg.Device.Name))
-	s.steer(device)
 	s.gate.do(func(r *router, _ time.Duration) { r.setDevice(device) })
 	old := s.device
 	s.device = device
@@ -207,8 +193,8 @@ func deviceMTU(configured, current int, radios []*radioSlot) int {
 	}
 }
 
-// tendRadios returns the trouble that it finds.
-func (s *supervisor) tendRadios() []error {
+// tendPorts returns the trouble that it finds.
+func (s *supervisor) tendPorts() []error {
 	if id := chooseID(s.cfg.NodeID, s.id, s.prefixes()); id != s.id {
 		if s.id != 0 {
 			s.log.Info("the node's ID follows its address", zap.Stringer("from", s.id), zap.Stringer("to", id))
@@ -218,6 +204,9 @@ func (s *supervisor) tendRadios() []error {
 	}
 	trouble := append(s.tendFilters(), s.checkMTU())
 	for _, slot := range s.radios {
+		slot.tend()
+	}
+	for _, slot := range s.lans {
 		slot.tend()
 	}
 	return append(trouble, s.tendCapture())
@@ -252,6 +241,13 @@ func (s *supervisor) publish(trouble []error) {
 		}
 	}
 	s.published.Store(report)
+}
+
+// handOverLANs needs the loop.
+func (s *supervisor) handOverLANs() {
+	for _, slot := range s.lans {
+		slot.close()
+	}
 }
 
 // withdraw undoes the changes to the host, once the loop has stopped.

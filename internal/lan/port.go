@@ -76,23 +76,41 @@ type Port struct {
 
 // NewPort returns a port that is down. It counts its losses in drops too.
 func NewPort(cfg *config.Config, host Host, drops *status.Drops) *Port {
-	p := &Port{host: host, etherType: cfg.Wire.EtherType, drops: drops, always: map[netip.Addr]bool{}}
-	for _, group := range slices.Concat(cfg.LinkLocal, cfg.StaticJoins()) {
-		if cfg.Carries(group) {
-			p.always[group] = true
-		}
-	}
+	p := &Port{host: host, etherType: cfg.Wire.EtherType, drops: drops, always: alwaysWanted(cfg)}
 	p.recent.seed = maphash.MakeSeed()
 	p.election.send = func(hello wire.LANHello) { p.transmit(helloMAC, p.etherType, hello.Append(nil)) }
 	p.querier = querier.New(querier.Config{
-		Interval: cfg.LAN.QueryInterval, Groups: cfg.LAN.Groups, HostGroups: cfg.LAN.HostGroups,
-		Policy: &cfg.Policy, Counters: &p.Counters, Warn: host.Warn,
+		Settings: querierSettings(cfg), Counters: &p.Counters, Warn: host.Warn,
 		Send: func(packet []byte) {
 			ip, _, _ := wire.ParseIP(packet)
 			p.transmitIP(ip.Destination, packet)
 		},
 	})
 	return p
+}
+
+func alwaysWanted(cfg *config.Config) map[netip.Addr]bool {
+	always := map[netip.Addr]bool{}
+	for _, group := range slices.Concat(cfg.LinkLocal, cfg.StaticJoins()) {
+		if cfg.Carries(group) {
+			always[group] = true
+		}
+	}
+	return always
+}
+
+func querierSettings(cfg *config.Config) querier.Settings {
+	return querier.Settings{Interval: cfg.LAN.QueryInterval, Groups: cfg.LAN.Groups, HostGroups: cfg.LAN.HostGroups, Policy: &cfg.Policy}
+}
+
+// Reconfigure keeps the memberships and the counters. It asks the hosts again, since a
+// join that was refused may now be welcome.
+func (p *Port) Reconfigure(now time.Duration, cfg *config.Config) {
+	p.always = alwaysWanted(cfg)
+	p.querier.Reconfigure(now, querierSettings(cfg))
+	if p.up {
+		p.startQuerier(now)
+	}
 }
 
 // Up starts the port, or tells it that its interface has changed.

@@ -47,16 +47,30 @@ func (j joined) groups() []netip.Addr { return slices.SortedFunc(maps.Keys(j), n
 // Local follows the joins on some interfaces.
 type Local struct {
 	tables   string
-	watched  Watched
+	watched  atomic.Pointer[Watched]
 	reported chan struct{}
 	known    atomic.Pointer[joined]
 }
 
 // NewLocal follows interfaces in a directory of tables, normally KernelTables.
 func NewLocal(tables string, watched Watched) *Local {
-	l := &Local{tables: tables, watched: watched, reported: make(chan struct{}, 1)}
+	l := &Local{tables: tables, reported: make(chan struct{}, 1)}
+	l.watched.Store(&watched)
 	l.known.Store(new(joined))
 	return l
+}
+
+// Watch changes whose joins count. It never blocks.
+func (l *Local) Watch(watched Watched) {
+	l.watched.Store(&watched)
+	l.lookSoon()
+}
+
+func (l *Local) lookSoon() {
+	select {
+	case l.reported <- struct{}{}:
+	default:
+	}
 }
 
 // Intercept reports whether an IP packet that the host sent on the device is
@@ -65,10 +79,7 @@ func (l *Local) Intercept(packet []byte) bool {
 	if !isReport(packet) {
 		return false
 	}
-	select {
-	case l.reported <- struct{}{}:
-	default:
-	}
+	l.lookSoon()
 	return true
 }
 

@@ -25,11 +25,12 @@ type entry struct {
 
 // read adds what the kernel's tables hold.
 func (l *Local) read(found joined) error {
+	watched := l.watched.Load()
 	entries, err := l.table("igmp", parseTable4)
 	if err != nil {
 		return err
 	}
-	if l.watched.IPv6 {
+	if watched.IPv6 {
 		more, err := l.table("igmp6", parseTable6)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) { // A kernel may have no IPv6.
 			return err
@@ -39,9 +40,9 @@ func (l *Local) read(found joined) error {
 	for _, e := range entries {
 		switch {
 		case found[e.group] != 0:
-		case e.name == l.watched.Device:
+		case e.name == watched.Device:
 			found[e.group] = 0
-		case slices.Contains(l.watched.Radios, e.name):
+		case slices.Contains(watched.Radios, e.name):
 			found[e.group], _ = strconv.Atoi(e.index) // Zero would mean the device.
 		}
 	}

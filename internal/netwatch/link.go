@@ -4,7 +4,6 @@ package netwatch
 import (
 	"cmp"
 	"errors"
-	"net"
 	"net/netip"
 	"slices"
 
@@ -88,10 +87,4 @@ func prefixes(link netlink.Link, family int, suits func(netlink.Addr) bool) ([]n
 		}
 	}
 	return found, nil
-}
-
-// Unreachable reports whether the host has no route at all to addr.
-func Unreachable(addr netip.Addr) bool {
-	_, err := netlink.RouteGet(net.IP(addr.AsSlice()))
-	return errors.Is(err, unix.ENETUNREACH) || errors.Is(err, unix.EHOSTUNREACH)
 }

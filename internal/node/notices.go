@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -47,6 +48,7 @@ type noticeKey struct {
 
 type standingNotice struct {
 	text string
+	node wire.NodeID
 	last time.Duration
 }
 
@@ -73,7 +75,7 @@ func (n *Node) noticeAbout(key noticeKey, node wire.NodeID) {
 		if key.kind == NoticeOtherProtocol && len(n.notices) >= maxNotices {
 			return
 		}
-		standing = &standingNotice{text: n.explain(key, node)}
+		standing = &standingNotice{text: n.explain(key, node), node: node}
 		n.notices[key] = standing
 		n.host.Notify(Notice{Kind: key.kind, Text: standing.text})
 	}
@@ -107,14 +109,39 @@ func (n *Node) expireNotices() {
 	maps.DeleteFunc(n.notices, func(_ noticeKey, s *standingNotice) bool { return n.now-s.last >= noticeLifetime })
 }
 
-// Warnings lists the trouble that has not gone away.
-func (n *Node) Warnings(now time.Duration) []string {
-	texts := []string{}
-	for _, standing := range n.notices {
-		if now-standing.last < noticeLifetime {
-			texts = append(texts, standing.text)
+// Trouble is a notice that has not gone away.
+type Trouble struct {
+	Notice
+	// Node is the first that caused it, if any did.
+	Node wire.NodeID
+	// Age is the time since it last happened.
+	Age time.Duration
+}
+
+// Troubles lists them in order of their text.
+func (n *Node) Troubles(now time.Duration) (troubles []Trouble) {
+	for key, standing := range n.notices {
+		if age := now - standing.last; age < noticeLifetime {
+			troubles = append(troubles, Trouble{Notice{key.kind, standing.text}, standing.node, age})
 		}
 	}
-	slices.Sort(texts)
+	slices.SortFunc(troubles, func(a, b Trouble) int { return cmp.Compare(a.Text, b.Text) })
+	return troubles
+}
+
+// Warnings lists the text of each trouble.
+func (n *Node) Warnings(now time.Duration) []string {
+	texts := []string{}
+	for _, trouble := range n.Troubles(now) {
+		texts = append(texts, trouble.Text)
+	}
 	return texts
+}
+
+// Solicit asks the neighbours for hellos, so that trouble shows without delay. It
+// reports false if this node sends none, and so cannot ask.
+func (n *Node) Solicit(now time.Duration) bool {
+	n.now = now
+	n.solicitHellos()
+	return n.helloInterval() > 0
 }

@@ -4,6 +4,7 @@
 package rpfilter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -60,6 +61,13 @@ func Load(path string, warn func(string)) (*Keeper, error) {
 
 // HostWide returns the mode of conf/all.
 func HostWide() (Mode, error) { return read("all") }
+
+// Effective returns the mode that the kernel applies to an interface.
+func Effective(name string) (Mode, error) {
+	all, allErr := HostWide()
+	own, err := read(name)
+	return max(all, own), cmp.Or(allErr, err)
+}
 
 // Relax makes an interface's filter no stricter than goal, Loose or Off. Where
 // conf/all forbids Off, it settles for Loose.

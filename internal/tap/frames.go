@@ -59,7 +59,7 @@ func (d *Device) Write(packet []byte) bool {
 }
 
 // Relabel lets a function change the source MAC of each frame that Write makes,
-// for the device's filters to see. It must precede the first Write.
+// for the device's filters to see. Only the goroutine that writes may call it.
 func (d *Device) Relabel(change func(group netip.Addr, source *[6]byte)) { d.relabel = change }
 
 // appendFrame addresses the frame to the group's MAC (RFC 1112, section 6.4; RFC

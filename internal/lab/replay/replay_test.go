@@ -127,6 +127,26 @@ limits.hops = 7`)})
 	}
 }
 
+func TestDaemonsGetAFilesRules(t *testing.T) {
+	r, err := New(load(t, "nodes.count = 2\nlimits.hops = 9"), Options{Config: writeFile(t, `
+link_local_groups = []
+[[rule]]
+group = "239.8.0.0/16"
+hold_time = "30s"
+rate_kbps = 800
+[[rule]]
+group = "ff05::1"
+action = "deny"`)})
+	labtest.Must(t, err)
+	text, err := configText(r.config)
+	labtest.Must(t, err)
+	got, err := config.Load(writeFile(t, string(text)))
+	labtest.Must(t, err)
+	if !reflect.DeepEqual(&got, r.config) || len(got.Rules) != 2 || len(got.LinkLocal) != 0 || got.Limits.Hops != 9 {
+		t.Errorf("the daemons would read:\n%s", text)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for want, text := range map[string]string{
 		"251 nodes, past the lab's limit of 250": "nodes.count = 251",

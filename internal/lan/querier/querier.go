@@ -31,13 +31,18 @@ const (
 	longAgo time.Duration = math.MinInt64 / 2
 )
 
-// Config is a querier's settings and its outputs.
-type Config struct {
+// Settings are what an operator chooses.
+type Settings struct {
 	Interval           time.Duration
 	Groups, HostGroups int
 	Policy             *policy.Policy
-	Counters           *status.PortCounters
-	Send               func(packet []byte)
+}
+
+// Config is a querier's settings and its outputs.
+type Config struct {
+	Settings
+	Counters *status.PortCounters
+	Send     func(packet []byte)
 	// Warn hears once of each spell in which a limit is met.
 	Warn func(text string)
 }
@@ -72,6 +77,19 @@ func New(config Config) *Querier {
 	return &Querier{
 		config: config, igmp: stopped, mld: stopped,
 		groups: map[netip.Addr]*group{}, added: map[wire.MAC]int{}, nextSweep: never,
+	}
+}
+
+// Reconfigure changes the settings. A new interval holds from the next Start.
+func (q *Querier) Reconfigure(now time.Duration, settings Settings) {
+	q.config.Settings = settings
+	q.igmp.own, q.mld.own = ownTiming(settings.Interval), ownTiming(settings.Interval)
+	for addr, g := range q.groups {
+		if g.hold = settings.Policy.For(addr).HoldTime; !settings.Policy.Carries(addr) {
+			g.hold, g.until = 0, longAgo
+			clear(g.sources)
+		}
+		q.tend(now, g)
 	}
 }
 

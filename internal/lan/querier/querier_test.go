@@ -39,7 +39,7 @@ func newBench(t *testing.T, rules ...policy.Rule) *bench {
 	t.Helper()
 	b := &bench{t: t}
 	b.Querier = New(Config{
-		Interval: defaultInterval, Groups: 5, HostGroups: 3, Policy: &policy.Policy{Rules: rules}, Counters: &b.counters,
+		Settings: Settings{Interval: defaultInterval, Groups: 5, HostGroups: 3, Policy: &policy.Policy{Rules: rules}}, Counters: &b.counters,
 		Send: b.sent, Warn: func(text string) { b.warnings = append(b.warnings, text) },
 	})
 	b.Start(0, station(5).MAC, station(5).Address, netip.MustParseAddr("fe80::5"))

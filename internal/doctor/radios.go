@@ -1,0 +1,86 @@
+package doctor
+
+import (
+	"fmt"
+	"net/netip"
+
+	"github.com/mcastd/mcastd/internal/node"
+	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// ampleMTU lets the least packet of IPv6, and any control message, fit one frame.
+const ampleMTU = tap.LeastMTU6 + wire.DataOverhead
+
+// InUse reports whether the daemon has the radio's sockets open, and the radio can carry frames.
+func (r Radio) InUse() bool { return r.Waiting == "" && r.fit() }
+
+// Unexplained reports whether the daemon waits for a radio that looks fit.
+func (r Radio) Unexplained() bool { return r.Waiting != "" && r.fit() }
+
+func (r Radio) fit() bool { return r.Up && r.Carrier && len(r.Prefixes) > 0 && r.MTU >= node.MinMTU }
+
+func (r Radio) wrongMode() bool {
+	return r.Mode != "" && r.Mode != ModeIBSS && r.Mode != ModeMesh && r.Mode != ModeOCB
+}
+
+// judgeRadio gives the first thing to mend, since the next may go with it.
+func (j *judgement) judgeRadio(r Radio) {
+	const ours = ", with your mesh's name and frequency for mcastd and 2412"
+	name := word(r.Name)
+	up, join := "ip link set "+name+" up", "iw dev "+name+" ibss join mcastd 2412"
+	if r.Mode == ModeMesh {
+		join = "iw dev " + name + " mesh join mcastd freq 2412 mesh_fwding=0"
+	}
+	switch {
+	case r.Missing:
+		j.find(status.RadioMissing, r.Name, "there is no interface "+r.Name,
+			"plug the radio in, or find its name with `iw dev` and give that in interfaces or with --interface")
+	case r.wrongMode():
+		j.find(status.RadioMode, r.Name, fmt.Sprintf("%s is in %s mode, not IBSS or mesh point", r.Name, r.Mode),
+			"stop any program that manages it, and "+run("ip link set "+name+" down", "iw dev "+name+" set type ibss", up, join)+ours)
+	case !r.Up:
+		j.find(status.RadioDown, r.Name, r.Name+" is down", run(up))
+	case !r.Carrier && r.Mode == "":
+		j.find(status.RadioDown, r.Name, r.Name+" has no carrier", "connect it, or bring its far end up, until `ip link show "+name+"` has LOWER_UP")
+	case !r.Carrier:
+		j.find(status.RadioNotJoined, r.Name, fmt.Sprintf("%s is in %s mode, but has joined no network", r.Name, r.Mode), run(join)+ours)
+	case len(r.Prefixes) == 0:
+		j.find(status.RadioNoAddress, r.Name, r.Name+" has no IPv4 address",
+			run(fmt.Sprintf("ip address add %s/24 dev %s", j.likelyAddress(r), name))+", or the same with another address that is free on the mesh")
+	case r.Unexplained():
+		problem, cure := split(r.Waiting)
+		j.find(status.RadioUnusable, r.Name, r.Name+" cannot be used: "+problem, cure)
+	}
+	if !r.Missing && r.MTU < ampleMTU {
+		effect := fmt.Sprintf("below %d, packets are split and long control messages may not fit", ampleMTU)
+		if r.MTU < node.MinMTU {
+			effect = fmt.Sprintf("below %d it cannot be used", node.MinMTU)
+		}
+		j.find(status.SmallMTU, r.Name, fmt.Sprintf("the MTU of %s is %d: %s", r.Name, r.MTU, effect), run("ip link set "+name+" mtu 1500"))
+	}
+	if r.Forwards {
+		j.find(status.MeshForwarding, r.Name, "802.11s forwarding is on for "+r.Name+", so it floods every frame and distant nodes pass for neighbours",
+			run("iw dev "+name+" set mesh_param mesh_fwding=0")+", and add mesh_fwding=0 to the command that joins the mesh")
+	}
+}
+
+// likelyAddress is the node's ID, which is by default its address, or else an example.
+func (j *judgement) likelyAddress(r Radio) netip.Addr {
+	if id := j.Status.Node.Addr(); id.IsPrivate() && !j.owns(id) {
+		return id
+	}
+	return netip.AddrFrom4([4]byte{10, 77, 0, 1 + r.MAC[5]%254})
+}
+
+func (j *judgement) owns(addr netip.Addr) bool {
+	for _, radio := range j.Radios {
+		for _, prefix := range radio.Prefixes {
+			if prefix.Addr() == addr {
+				return true
+			}
+		}
+	}
+	return false
+}
