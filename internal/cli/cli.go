@@ -42,12 +42,11 @@ func Run(root *cobra.Command) int {
 	defer stop()
 	context.AfterFunc(ctx, stop)
 
-	root.Version = version.String()
-	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlag)
 	root.InitDefaultCompletionCmd()
 	checkArguments(root)
+	addVersion(root)
 
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -62,6 +61,19 @@ func Run(root *cobra.Command) int {
 	}
 	root.PrintErrf("%s: %s\n", root.Name(), message)
 	return code
+}
+
+// addVersion does without cobra's templates. Any use of those has the linker keep every
+// exported method of the program, which is a fifth of its size.
+func addVersion(root *cobra.Command) {
+	asked, run := root.Flags().BoolP("version", "v", false, "print the version"), root.RunE
+	root.RunE = func(cmd *cobra.Command, args []string) error {
+		if !*asked {
+			return run(cmd, args)
+		}
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), cmd.Name(), version.String())
+		return err
+	}
 }
 
 // checkArguments makes wrong arguments a usage error throughout the tree.
