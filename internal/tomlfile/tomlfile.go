@@ -42,7 +42,7 @@ func Load(path string, limit int64, root any) (*File, error) {
 	}
 	var document map[string]any
 	if _, err := toml.Decode(text, &document); err != nil {
-		return nil, explainSyntax(path, err)
+		return nil, explainSyntax(path, text, err)
 	}
 	file := &File{path: path, lines: keyLines(text)}
 	if err := (binder{root, file.lines}).bindRoot(document); err != nil {
@@ -54,20 +54,28 @@ func Load(path string, limit int64, root any) (*File, error) {
 	return file, nil
 }
 
-func explainSyntax(path string, err error) error {
+func explainSyntax(path, text string, err error) error {
 	syntax, ok := errors.AsType[toml.ParseError](err)
 	if !ok {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	cure := `write key = value, with names, addresses and durations in straight "quotes"`
-	if strings.Contains(syntax.Message, "already") {
+	cause := strings.NewReplacer("\n", `\n`, `'\x00'`, "the end of the file").Replace(strings.TrimSuffix(syntax.Message, "."))
+	key := syntax.LastKey
+	switch {
+	case strings.Contains(cause, "already"):
 		cure = "give it only once"
+	case strings.Contains(cause, "table name"), strings.Contains(cause, "table array name"):
+		key, cure = "", "write a heading as [name], or as [[name]] if it may be repeated" // The last key is of the table before.
 	}
-	cause := strings.ReplaceAll(strings.TrimSuffix(syntax.Message, "."), "\n", `\n`)
-	if syntax.LastKey != "" && !strings.Contains(cause, syntax.LastKey) {
-		cause = syntax.LastKey + ": " + cause
+	if !strings.Contains(cause, key) {
+		cause = key + ": " + cause
 	}
-	return fmt.Errorf("%s:%d: %s: %s", path, syntax.Position.Line, cause, cure)
+	line := syntax.Position.Line
+	if strings.Contains(cause, `'\n'`) { // The parser may have counted the line end that it met.
+		line = 1 + strings.Count(text[:min(max(syntax.Position.Start, 0), len(text))], "\n")
+	}
+	return fmt.Errorf("%s:%d: %s: %s", path, line, cause, cure)
 }
 
 // Set gives a dotted key a value from a command line, where text needs no
