@@ -117,7 +117,7 @@ func TestABadFileChangesNothingAndSaysWhy(t *testing.T) {
 	}
 	must(t, os.Remove(e.path))
 	m.Node(1).Daemon().Signal(syscall.SIGHUP)
-	m.awaitLog(1, "stay as they were: cannot read "+e.path)
+	m.awaitLog(1, "stay as they were: "+e.path+": no such file")
 	m.expectOneCopy(sender, 10, usualSize, receiver)
 
 	e.reload(oneRadio, "Nothing has changed.")

@@ -113,6 +113,7 @@ func overheard(f *testing.F, protocol string) (script []byte) {
 	m.Join(meshtest.Group, 1, 3)
 	m.Run(4 * time.Second)
 	m.Stream(meshtest.Stream{From: []int{1}, For: time.Second, Rate: 3, Size: 40})
+	m.Ping(1, meshtest.Group, time.Second)
 	return script
 }
 
@@ -123,6 +124,7 @@ func FuzzNode(f *testing.F) {
 		script := overheard(f, name)
 		f.Add(uint8(i), script)
 		send := appendStep(nil, tick, actSend, nil)
+		f.Add(uint8(i), appendStep(nil, 0, actSend, nil)) // a lone packet with no receiver
 		f.Add(uint8(i), slices.Concat(appendStep(nil, 0, actJoin, nil), send, send, script))
 	}
 	f.Fuzz(func(t *testing.T, protocol uint8, script []byte) {

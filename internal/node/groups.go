@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/policy"
+	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -24,10 +25,9 @@ type group struct {
 	held     []*forward.Entry // local packets that wait for a route
 	traffic  status.Traffic
 
-	treatment policy.Treatment
-	leaveAt   time.Duration // Never, unless a hold time is running out
-	// spentUntil is when the rate limit will have paid for the packets so far.
-	spentUntil     time.Duration
+	treatment      policy.Treatment
+	leaveAt        time.Duration // Never, unless a hold time is running out
+	rate           ration.Bucket
 	datagramPassed bool
 }
 

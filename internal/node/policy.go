@@ -51,15 +51,9 @@ func (g *group) withinRate(now time.Duration, ip wire.IP, size int) bool {
 	timeFor := func(bytes int) time.Duration {
 		return time.Duration(float64(bytes) * 8 / g.treatment.RateKbps * float64(time.Millisecond))
 	}
-	var passes bool
 	if ip.LaterFragment {
-		passes = g.datagramPassed && g.spentUntil <= now+time.Second+timeFor(longestDatagram)
-	} else {
-		passes = g.spentUntil <= now+time.Second
-		g.datagramPassed = passes
+		return g.datagramPassed && g.rate.Take(now, timeFor(size), time.Second+timeFor(longestDatagram))
 	}
-	if passes {
-		g.spentUntil = max(g.spentUntil, now) + timeFor(size)
-	}
-	return passes
+	g.datagramPassed = g.rate.Take(now, timeFor(size), time.Second)
+	return g.datagramPassed
 }
