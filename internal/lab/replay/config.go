@@ -1,9 +1,8 @@
 package replay
 
 import (
-	"bytes"
-	"fmt"
 	"reflect"
+	"strings"
 
 	"github.com/BurntSushi/toml"
 
@@ -28,17 +27,27 @@ func daemonConfig(routing config.Routing, path string) (*config.Config, error) {
 // configText leaves out the keys that have their default, so that a daemon of
 // another version need not know them.
 func configText(c *config.Config) ([]byte, error) {
-	var text bytes.Buffer
+	changed := map[string]any{}
 	defaults := tomlfile.Keys(new(config.Default()))
 	for i, key := range tomlfile.Keys(c) {
-		if reflect.DeepEqual(key, defaults[i]) {
-			continue
+		if !reflect.DeepEqual(key, defaults[i]) {
+			put(changed, key.Name, key.Value)
 		}
-		value, err := toml.Marshal(key.Value)
-		if err != nil {
-			return nil, fmt.Errorf("write %s for the daemons: %w", key.Name, err)
-		}
-		fmt.Fprintf(&text, "%s = %s\n", key.Name, bytes.TrimSpace(value))
 	}
-	return text.Bytes(), nil
+	return toml.Marshal(changed)
+}
+
+// put sets a dotted key, and makes the tables on the way to it.
+func put(table map[string]any, key string, value any) {
+	name, rest, nested := strings.Cut(key, ".")
+	if !nested {
+		table[name] = value
+		return
+	}
+	inner, known := table[name].(map[string]any)
+	if !known {
+		inner = map[string]any{}
+		table[name] = inner
+	}
+	put(inner, rest, value)
 }

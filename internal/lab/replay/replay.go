@@ -68,7 +68,7 @@ func New(s *scenario.Scenario, options Options) (_ *Replay, err error) {
 func (r *Replay) WriteConfig(mesh *lab.Lab) (string, error) {
 	text, err := configText(r.config)
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("write the daemons' configuration: %w", err)
 	}
 	path := filepath.Join(mesh.Dir(), "mcastd.toml")
 	return path, os.WriteFile(path, text, 0o600)

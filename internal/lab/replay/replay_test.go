@@ -122,7 +122,7 @@ limits.hops = 7`)})
 	labtest.Must(t, err)
 	got, err := config.Load(writeFile(t, string(text)))
 	labtest.Must(t, err)
-	if !reflect.DeepEqual(&got, r.config) || got.Protocol != "puma" || got.Limits.Hops != 7 || strings.Count(string(text), "\n") != 9 {
+	if !reflect.DeepEqual(&got, r.config) || got.Protocol != "puma" || got.Limits.Hops != 7 || strings.Count(string(text), " = ") != 9 {
 		t.Errorf("the daemons would read:\n%s", text)
 	}
 }
