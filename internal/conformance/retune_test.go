@@ -142,13 +142,22 @@ func costAfter(t *testing.T, name string, factor float64) (frames int, delay tim
 	return m.MustDeliver(meshtest.Stream{From: []int{1}, For: 6 * time.Second, Rate: 2}).Control(), delay
 }
 
+func isTime(key tomlfile.Key) bool {
+	_, is := key.Value.(time.Duration)
+	return is
+}
+
 func TestShorterTimersTakeEffectWithoutWaitingForTheOld(t *testing.T) {
 	eachSeed(t, "schedules", 1, func(t *testing.T, name string, _ uint64) {
 		t.Helper()
+		keys := tomlfile.Keys(scaled(t, name, 1))
+		if !slices.ContainsFunc(keys, isTime) {
+			t.Skip("the protocol has no timer")
+		}
 		slowFrames, slowDelay := costAfter(t, name, 10)
 		frames, delay := costAfter(t, name, 0.5)
 		// A protocol with no interval has only its jitter to show.
-		silent := !slices.ContainsFunc(tomlfile.Keys(scaled(t, name, 1)), func(key tomlfile.Key) bool { return strings.HasSuffix(key.Name, "_interval") })
+		silent := !slices.ContainsFunc(keys, func(key tomlfile.Key) bool { return strings.HasSuffix(key.Name, "_interval") })
 		if silent && delay > slowDelay/2 || !silent && frames < 2*slowFrames {
 			t.Errorf("%d control frames and %v of delay, against %d and %v", frames, delay, slowFrames, slowDelay)
 		}

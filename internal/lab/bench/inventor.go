@@ -142,7 +142,7 @@ func (v *inventor) announcement(origin wire.NodeID, group netip.Addr) wire.Messa
 		body := long(wire.AppendNode(envelope, origin), sequence)
 		checksum := crc32.ChecksumIEEE(slices.Concat(wire.AppendNode(nil, v.hop.Sender), []byte{byte(first)}, body))
 		return wire.Message{Type: first, Body: long(body, checksum)}
-	default: // it has no message of its own
+	default: // any protocol takes this
 		ack := wire.Ack{Group: group, Origin: origin, Boot: 1, Mask: 1}
 		return wire.Message{Type: wire.TypeAck, Body: ack.Append(nil)}
 	}

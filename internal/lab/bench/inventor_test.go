@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"slices"
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/node"
@@ -27,18 +26,19 @@ func TestEveryProtocolAcceptsTheInventedMessages(t *testing.T) {
 		router.SetRadio(0, 0, node.Radio{MAC: wire.MAC{2, target}, MTU: 1500})
 		mac := wire.MAC{2, self}
 		// Without the data frames, only the messages can make a group known.
-		err = newInventor(choice, self, target, mac, func(frame []byte) error {
+		source := newInventor(choice, self, target, mac, func(frame []byte) error {
 			kind, err := wire.Classify(frame)
 			if kind == wire.KindControl {
 				router.Receive(0, 0, mac, frame)
 			}
 			return err
-		}).send(count)
-		if err != nil || stats.Drops != (status.Drops{}) {
+		})
+		if err := source.send(count); err != nil || stats.Drops != (status.Drops{}) {
 			t.Errorf("%s: got the error %v and the drops %v", name, err, stats.Drops)
 		}
 		want := count
-		if slices.Contains([]string{"flood", "ecds", "stm"}, name) { // their messages name no group
+		// A protocol with no message of its own is sent acknowledgements, and stm's name no group.
+		if source.announcement(firstOrigin, firstGroup.Addr()).Type == wire.TypeAck || name == "stm" {
 			want = 0
 		}
 		if got := len(router.Groups(0)); got != want {
