@@ -169,6 +169,9 @@ func TestReloadAddsAndRemovesRadiosAndPorts(t *testing.T) {
 	second, err := m.Node(2).AddRadio("wlan1", netip.MustParsePrefix("10.77.0.102/24"))
 	must(t, err)
 	must(t, m.Between(second, m.Node(3).Radio).Restore())
+	must(t, m.Node(2).Sysctl("net/ipv4/conf/wlan0/rp_filter", "1"))
+	must(t, m.Node(2).Sysctl("net/ipv4/conf/wlan1/rp_filter", "1"))
+	filters := func() string { return m.filter(2, "wlan0") + m.filter(2, "wlan1") }
 	behind := m.newLAN(false, 2).host(9).receiver(group)
 	m.start(1)
 	m.start(3)
@@ -179,12 +182,16 @@ func TestReloadAddsAndRemovesRadiosAndPorts(t *testing.T) {
 	first := sender.Next()
 	e.reload("interfaces = ['wlan1', 'wlan0']\n[lan]\ninterfaces = ['lan0']\n", "Applied: interfaces, lan.interfaces")
 	m.awaitDelivery(sender, far, behind)
+	withTwo := filters()
 	stop := sender.Background(t.Context(), usualSize, usualPace)
 	e.reload(oneRadio, "Applied: interfaces, lan.interfaces")
 	stop()
 	m.expectOneCopy(sender, 10, usualSize, near)
 	m.expectWhole(sender.Since(first), near)
 
+	if withOne := filters(); withTwo != "22" || withOne != "11" {
+		t.Errorf("the radios' rp_filter is %s with two and %s with one, want 22 and 11", withTwo, withOne)
+	}
 	now := m.status(2)
 	heldByPort := slices.ContainsFunc(now.Groups, func(g status.Group) bool { return slices.Contains(g.JoinedBy, status.ByPort(lanPort)) })
 	if len(now.Interfaces) != 1 || len(now.LAN) != 0 || len(now.Neighbors) != 1 || heldByPort {

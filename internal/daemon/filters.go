@@ -14,17 +14,21 @@ import (
 func (s *supervisor) tendFilters() []error {
 	// No route to a source leads out of the device, so a strict filter drops all.
 	trouble := []error{s.filters.Relax(s.cfg.Device.Name, s.device.Index(), rpfilter.Off), s.checkSources()}
+	relaxed := []string{s.cfg.Device.Name}
 	for _, slot := range s.radios {
 		switch {
-		case slot.obstacle != "":
+		case slot.obstacle != "": // It stays as it is, since it may be back at once.
 		case slot.link.Prefixes[0].IsSingleIP(), // There may be no route to a neighbour.
 			s.cfg.Device.CaptureRadios: // Distant sources arrive on the radio.
 			trouble = append(trouble, s.filters.Relax(slot.name, slot.link.Index, rpfilter.Off))
 		case len(s.radios) > 1: // The route to a neighbour may lead out of another radio.
 			trouble = append(trouble, s.filters.Relax(slot.name, slot.link.Index, rpfilter.Loose))
+		default:
+			continue
 		}
+		relaxed = append(relaxed, slot.name)
 	}
-	return trouble
+	return append(trouble, s.filters.Restore(relaxed...))
 }
 
 // checkSources names a source whose packets the host-wide filter drops.

@@ -102,17 +102,24 @@ func (k *Keeper) Relax(name string, index int, goal Mode) error {
 	return write(name, goal)
 }
 
-// Restore undoes each change, unless somebody has set another value since.
-func (k *Keeper) Restore() error {
+// Restore undoes the change to each interface but those named, unless somebody has set
+// another value since.
+func (k *Keeper) Restore(except ...string) error {
 	var failures error
+	before := len(k.changes)
 	k.changes = slices.DeleteFunc(k.changes, func(c change) bool {
-		if !c.inForce() {
+		if slices.Contains(except, c.Interface) {
+			return false
+		} else if !c.inForce() {
 			return true
 		}
 		err := write(c.Interface, c.Original)
 		failures = errors.Join(failures, err)
 		return err == nil
 	})
+	if len(k.changes) == before {
+		return failures
+	}
 	return errors.Join(failures, k.file.Save(k.changes))
 }
 
