@@ -43,7 +43,7 @@ func (r *trial) mustHaveNoCycleOfParents() {
 	for _, start := range r.Nodes() {
 		path := []int{start}
 		for n := start; r.State(n, r.group).Parent != 0; path = append(path, n) {
-			if n = int(r.State(n, r.group).Parent - meshtest.ID(0)); len(path) > len(r.Nodes()) {
+			if n = numberOf(r.State(n, r.group).Parent); len(path) > len(r.Nodes()) {
 				r.t.Fatalf("the parents go round: %v", path)
 			}
 		}

@@ -44,14 +44,7 @@ func TestRecoveryFromBrokenLinks(t *testing.T) {
 func (r *trial) mustServeEachPart(remaining meshtest.Graph) {
 	r.t.Helper()
 	r.stream(settle)
-	tally := r.stream(5 * time.Second)
-	for number, sender := range tally.Sent {
-		for receiver := range remaining.Reachable(sender) {
-			if receiver != sender && slices.Contains(r.receivers, receiver) && !slices.Contains(tally.Got[receiver], number) {
-				r.t.Fatalf("node %d missed a packet from node %d: %v", receiver, sender, tally)
-			}
-		}
-	}
+	r.mustHaveReached(r.receivers, r.stream(5*time.Second), remaining)
 }
 
 func TestPartitionAndMerge(t *testing.T) {
@@ -77,7 +70,7 @@ func TestLossOfTheCore(t *testing.T) {
 	eachTrial(t, func(r *trial) {
 		victim := append(r.cores(), r.pick(1)...)[0]
 		r.Stop(victim)
-		r.mustServeEachPart(slices.DeleteFunc(slices.Clone(r.graph), func(edge [2]int) bool { return slices.Contains(edge[:], victim) }))
+		r.mustServeEachPart(r.liveGraph())
 		r.Start(victim)
 		r.mustRecover()
 	})
@@ -133,7 +126,7 @@ func TestOneWayShortCutsAreNotUsed(t *testing.T) {
 	eachTrial(t, func(r *trial) {
 		for range 4 {
 			ends := r.pick(2)
-			if !slices.Contains(r.graph, [2]int{min(ends[0], ends[1]), max(ends[0], ends[1])}) {
+			if !slices.Contains(r.graph, edgeOf(ends[0], ends[1])) {
 				r.Link(ends[0], ends[1])
 				r.CutOneWay(ends[0], ends[1])
 			}

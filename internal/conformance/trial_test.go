@@ -2,7 +2,6 @@ package conformance
 
 import (
 	"flag"
-	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/protocols"
 )
 
 var seeds = flag.Int("seeds", 4, "random graphs for each protocol and fault")
@@ -18,54 +16,24 @@ var seeds = flag.Int("seeds", 4, "random graphs for each protocol and fault")
 // settle is the time that a protocol has to recover, at its default timers.
 const settle = 20 * time.Second
 
-// trial is one random connected graph, with senders and receivers that may overlap.
+// trial is a larger world with one group, whose senders and receivers may overlap.
 type trial struct {
-	*meshtest.Mesh
-	t                  *testing.T
-	protocol           string
-	random             *rand.Rand
-	graph              meshtest.Graph
+	*world
 	senders, receivers []int
 	group              netip.Addr // IPv6 for odd seeds
 }
 
 func eachTrial(t *testing.T, test func(*trial), options ...meshtest.Option) {
 	t.Helper()
-	count := *seeds
-	if testing.Short() {
-		count = 1
-	}
-	t.Parallel()
-	for _, protocol := range protocols.Names() {
-		for seed := range uint64(count) {
-			t.Run(fmt.Sprint(protocol, "/", seed), func(t *testing.T) {
-				t.Parallel()
-				test(newTrial(t, protocol, seed, options...))
-			})
-		}
-	}
-}
-
-func newTrial(t *testing.T, protocol string, seed uint64, options ...meshtest.Option) *trial {
-	t.Helper()
-	r := &trial{t: t, protocol: protocol, random: rand.New(rand.NewPCG(seed, 1))}
-	r.group = []netip.Addr{meshtest.Group, meshtest.Group6}[seed%2]
-	nodes := 4 + r.random.IntN(22)
-	r.graph = meshtest.Scatter(nodes, r.random)
-	r.Mesh = meshtest.New(t, protocol, r.graph, append(options, meshtest.Seed(seed))...)
-	for _, edge := range r.graph {
-		r.LinkAt(edge[0], edge[1], -82+20*r.random.Float64())
-	}
-	r.senders, r.receivers = r.pick(1+r.random.IntN(3)), r.pick(1+r.random.IntN(nodes/2))
-	r.Join(r.group, r.receivers...)
-	r.stream(settle)
-	return r
-}
-
-func (r *trial) pick(count int) []int {
-	nodes := r.Nodes()
-	r.random.Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-	return nodes[:count]
+	eachSeed(t, "seeds", *seeds, func(t *testing.T, protocol string, seed uint64) {
+		t.Helper()
+		r := &trial{world: scatter(t, protocol, seed, rand.New(rand.NewPCG(seed, 1)), 25, options)}
+		r.group = []netip.Addr{meshtest.Group, meshtest.Group6}[seed%2]
+		r.senders, r.receivers = r.pick(1+r.random.IntN(3)), r.pick(1+r.random.IntN(r.nodes/2))
+		r.Join(r.group, r.receivers...)
+		r.stream(settle)
+		test(r)
+	})
 }
 
 func (r *trial) stream(d time.Duration) *meshtest.Tally {
@@ -90,7 +58,7 @@ func (r *trial) cores() []int {
 	var cores []int
 	for _, n := range r.Nodes() {
 		if core := r.State(n, r.group).Core; core != 0 {
-			cores = append(cores, int(core-meshtest.ID(0)))
+			cores = append(cores, numberOf(core))
 		}
 	}
 	slices.Sort(cores)

@@ -12,6 +12,7 @@ import (
 	"github.com/mcastd/mcastd/internal/meshtest"
 	"github.com/mcastd/mcastd/internal/node"
 	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // world is a random mesh with a few groups, small enough to be run by the thousand.
@@ -55,15 +56,21 @@ func eachSeed(t *testing.T, flag string, count int, test func(t *testing.T, prot
 	}
 }
 
-func newWorld(t *testing.T, protocol string, seed uint64, options ...meshtest.Option) *world {
+// scatter is a connected world of four nodes or more, with no group yet.
+func scatter(t *testing.T, protocol string, seed uint64, random *rand.Rand, mostNodes int, options []meshtest.Option) *world {
 	t.Helper()
-	w := &world{t: t, random: rand.New(rand.NewPCG(seed, 2))}
-	w.nodes = 4 + w.random.IntN(11)
+	w := &world{t: t, random: random, nodes: 4 + random.IntN(mostNodes-3)}
 	w.graph = meshtest.Scatter(w.nodes, w.random)
-	w.Mesh = meshtest.New(t, protocol, w.graph, append(options, meshtest.Seed(seed))...)
+	w.Mesh = meshtest.New(t, protocol, w.graph, append(slices.Clip(options), meshtest.Seed(seed))...)
 	for _, edge := range w.graph {
 		w.link(edge)
 	}
+	return w
+}
+
+func newWorld(t *testing.T, protocol string, seed uint64, options ...meshtest.Option) *world {
+	t.Helper()
+	w := scatter(t, protocol, seed, rand.New(rand.NewPCG(seed, 2)), 14, options)
 	groups := []netip.Addr{meshtest.Group, meshtest.Group6, meshtest.Group.Next()}
 	for _, at := range w.random.Perm(len(groups))[:1+w.random.IntN(len(groups))] {
 		a := &audience{receivers: w.pick(1 + w.random.IntN(w.nodes/2))}
@@ -119,21 +126,19 @@ func (w *world) liveGraph() meshtest.Graph {
 // mustDeliverAll checks that every packet reaches each receiver to which there is a path.
 func (w *world) mustDeliverAll() {
 	w.t.Helper()
-	graph, began := w.liveGraph(), w.Now()
 	for i, tally := range w.Streams(w.streams(10 * time.Second)...) {
-		a := w.groups[i]
-		for _, sender := range a.From {
-			reachable := graph.Reachable(sender)
-			for _, receiver := range a.receivers {
-				missed := 0
-				for number, from := range tally.Sent {
-					if from == sender && receiver != sender && reachable[receiver] && !slices.Contains(tally.Got[receiver], number) {
-						missed++
-					}
-				}
-				if missed > 0 {
-					w.t.Fatalf("from %v on, node %d missed %d packets of node %d to %v; the links are %v", began, receiver, missed, sender, a.Group, graph)
-				}
+		w.mustHaveReached(w.groups[i].receivers, tally, w.liveGraph())
+	}
+}
+
+// mustHaveReached checks that each packet came to the receivers with a path to its sender.
+func (w *world) mustHaveReached(receivers []int, tally *meshtest.Tally, graph meshtest.Graph) {
+	w.t.Helper()
+	for _, receiver := range receivers {
+		reachable := graph.Reachable(receiver)
+		for number, sender := range tally.Sent {
+			if sender != receiver && reachable[sender] && !slices.Contains(tally.Got[receiver], number) {
+				w.t.Fatalf("by %v node %d missed a packet of node %d: %v; the links are %v", w.Now(), receiver, sender, tally, graph)
 			}
 		}
 	}
@@ -155,11 +160,13 @@ func (w *world) mustForgetAll() {
 			w.t.Fatalf("node %d still has %+v", n, holdings)
 		}
 		for _, neighbor := range w.Neighbors(n) {
-			if other := int(neighbor.Node - meshtest.ID(0)); !slices.Contains(graph, edgeOf(n, other)) {
+			if other := numberOf(neighbor.Node); !slices.Contains(graph, edgeOf(n, other)) {
 				w.t.Fatalf("node %d still has %+v", n, neighbor)
 			}
 		}
 	}
 }
+
+func numberOf(id wire.NodeID) int { return int(id - meshtest.ID(0)) }
 
 func edgeOf(a, b int) [2]int { return [2]int{min(a, b), max(a, b)} }
