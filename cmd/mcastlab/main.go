@@ -1,4 +1,4 @@
-// Mcastlab tries mcastd on a mesh of network namespaces.
+// Mcastlab tries mcastd on a mesh of network namespaces, or in a simulator.
 package main
 
 import (

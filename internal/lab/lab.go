@@ -124,9 +124,11 @@ func (l *Lab) Find(number int) (*Node, error) {
 }
 
 // Usage is what all the nodes have put on the air.
-func (l *Lab) Usage() (total air.Usage, err error) {
-	for _, node := range l.nodes {
-		usage, err := node.Usage()
+func (l *Lab) Usage() (air.Usage, error) { return sumUsage(l.nodes, (*Node).Usage) }
+
+func sumUsage[T any](senders []T, of func(T) (air.Usage, error)) (total air.Usage, err error) {
+	for _, sender := range senders {
+		usage, err := of(sender)
 		if err != nil {
 			return total, err
 		}

@@ -3,6 +3,7 @@ package lab
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/lab/air"
@@ -46,7 +47,7 @@ func (k Link) Restore() error { return k.Connect(Quality{}) }
 // Connect is Restore with the loss and delay that the link gets if it is new.
 func (k Link) Connect(quality Quality) error {
 	for _, direction := range k.directions {
-		_, known := k.air.State(direction)
+		known := k.exists(direction)
 		err := k.air.Update(direction, func(s *air.State) {
 			if s.Up = true; !known {
 				s.Quality = quality
@@ -70,23 +71,22 @@ func (k Link) SetDelay(delay time.Duration) error {
 	return k.alter(func(s *air.State) { s.Delay = delay })
 }
 
-// alter is update for changes that mean nothing unless there is a link.
+// alter makes a change that means nothing unless there is a link.
 func (k Link) alter(change func(*air.State)) error {
-	for _, direction := range k.directions {
-		if _, known := k.air.State(direction); known {
-			return k.update(change)
-		}
+	if !slices.ContainsFunc(k.directions, k.exists) {
+		return cmp.Or(k.err, fmt.Errorf("%s have no such link: restore makes one", k.name))
 	}
-	return cmp.Or(k.err, fmt.Errorf("%s have no such link: restore makes one", k.name))
-}
-
-func (k Link) update(change func(*air.State)) error {
 	for _, direction := range k.directions {
 		if err := k.air.Update(direction, change); err != nil {
 			return err
 		}
 	}
-	return k.err
+	return nil
+}
+
+func (k Link) exists(direction air.Direction) bool {
+	_, known := k.air.State(direction)
+	return known
 }
 
 // LinkState is the condition of one direction between two nodes' first radios.

@@ -42,17 +42,10 @@ func (n *Node) AddRadio(name string, address netip.Prefix) (*air.Radio, error) {
 }
 
 // Usage is what the node has put on the air, as counted by the medium.
-func (n *Node) Usage() (total air.Usage, err error) {
+func (n *Node) Usage() (air.Usage, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for _, radio := range n.radios {
-		usage, err := radio.Usage()
-		if err != nil {
-			return total, err
-		}
-		total = total.Plus(usage)
-	}
-	return total, nil
+	return sumUsage(n.radios, (*air.Radio).Usage)
 }
 
 // Socket is the path of the node's control socket.

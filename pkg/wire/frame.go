@@ -22,6 +22,7 @@ type Kind uint8
 const (
 	KindData      Kind = 1
 	KindControl   Kind = 2
+	KindLANHello  Kind = 3
 	KindChallenge Kind = 4
 )
 

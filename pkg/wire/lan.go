@@ -5,10 +5,6 @@ import (
 	"math"
 )
 
-// KindLANHello is the frame by which the nodes on one LAN elect its forwarder.
-// docs/lan.md is its specification.
-const KindLANHello Kind = 3
-
 // Reach is how well a node could serve a LAN. A higher one is better.
 type Reach uint8
 
@@ -19,7 +15,8 @@ const (
 	ReachNeighbor
 )
 
-// LANHello is what a node says of itself on a LAN port.
+// LANHello is what a node says of itself on a LAN port, where the nodes elect a
+// forwarder. docs/lan.md is its specification.
 type LANHello struct {
 	Sender     NodeID // zero until the node has an ID
 	Reach      Reach

@@ -12,7 +12,7 @@ type Means string
 // The medium uses netem if the kernel has it.
 const (
 	Netem     Means = "netem"
-	UserSpace Means = "user space"
+	userSpace Means = "user space"
 )
 
 // maxHeld bounds the frames that one direction holds for their delay.
@@ -24,7 +24,7 @@ func (a *Air) Means() Means { return a.means }
 func (a *Air) findMeans() Means {
 	trial := netem(a.loopback, Quality{})
 	if a.space.Netlink.QdiscAdd(trial) != nil || a.space.Netlink.QdiscDel(trial) != nil {
-		return UserSpace
+		return userSpace
 	}
 	return Netem
 }

@@ -8,7 +8,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // Usage is what was put on the air. A frame counts once, however many radios
@@ -49,11 +51,15 @@ const ethernetHeader = 14
 
 // countFrames recognises mcastd's frames by their default numbers.
 func (a *Air) countFrames(port netlink.Link) error {
+	numbers := config.Default().Wire
+	frames := func(kind wire.Kind) match {
+		return match{{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: uint32(numbers.EtherType)<<16 | (wire.Version<<4|uint32(kind))<<8}}
+	}
 	return a.count(port, map[slot]match{
-		dataSlot:             {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_11_00}},
-		unicastControlSlot:   {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_12_00}},
-		challengeSlot:        {{Off: etherTypeOffset, Mask: 0xffff_ff_00, Val: 0x88b5_14_00}},
-		broadcastControlSlot: udpTo(netip.AddrFrom4([4]byte{224, 0, 0, 254})),
+		dataSlot:             frames(wire.KindData),
+		unicastControlSlot:   frames(wire.KindControl),
+		challengeSlot:        frames(wire.KindChallenge),
+		broadcastControlSlot: udpTo(numbers.ControlGroup),
 	})
 }
 

@@ -8,8 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 )
 
-// MaxDelay is the longest delay that a link may have.
-const MaxDelay = 10 * time.Second
+const maxDelay = 10 * time.Second
 
 // Quality is how a link treats frames. The zero value is a clean link.
 type Quality struct {
@@ -22,8 +21,8 @@ func (q Quality) Check() error {
 	if !(q.Loss >= 0 && q.Loss <= 1) { // true of NaN too
 		return fmt.Errorf("a loss of %g%% is out of range: give 0%% to 100%%", q.Loss*100)
 	}
-	if q.Delay < 0 || q.Delay > MaxDelay {
-		return fmt.Errorf("a delay of %s is out of range: give 0s to %s", q.Delay, MaxDelay)
+	if q.Delay < 0 || q.Delay > maxDelay {
+		return fmt.Errorf("a delay of %s is out of range: give 0s to %s", q.Delay, maxDelay)
 	}
 	return nil
 }

@@ -180,7 +180,7 @@ func measureJoin(ctx context.Context, t *trial) error {
 func measureIdle(ctx context.Context, t *trial) error {
 	const middle = 5
 	start := time.Now()
-	used, err := cpuDuring(t.Node(middle).Daemon().PID(), func() error { return sleep(ctx, t.duration) })
+	used, err := cpuDuring(t.Node(middle).Daemon().PID(), func() error { return lab.Sleep(ctx, t.duration) })
 	t.record(coreShare, used.Seconds()/time.Since(start).Seconds())
 	return err
 }

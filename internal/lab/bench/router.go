@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/lab/ns"
 )
 
 // Router is a program, with its settings, that every node of a mesh runs.
@@ -107,17 +109,16 @@ func startPeer(ctx context.Context, node *lab.Node, cmd *exec.Cmd) error {
 	if err != nil {
 		return err
 	}
-	if err := sleep(ctx, peerSetup); err != nil {
+	if err := lab.Sleep(ctx, peerSetup); err != nil {
 		return err
 	}
 	if err := node.CheckDaemon(); err != nil {
 		return err
 	}
-	address := &net.IPNet{IP: node.Address().AsSlice(), Mask: net.CIDRMask(node.Radio.Address.Bits(), 32)}
-	if err := node.Netlink.AddrReplace(device, &netlink.Addr{IPNet: address}); err != nil {
+	if err := node.Netlink.AddrReplace(device, &netlink.Addr{IPNet: ns.IPNet(node.Radio.Address)}); err != nil {
 		return fmt.Errorf("give %s an address: %w", peerDevice, err)
 	}
-	multicast := &net.IPNet{IP: net.IPv4(224, 0, 0, 0), Mask: net.CIDRMask(4, 32)}
+	multicast := ns.IPNet(netip.MustParsePrefix("224.0.0.0/4"))
 	if err := node.Netlink.RouteReplace(&netlink.Route{LinkIndex: device.Attrs().Index, Dst: multicast, Scope: netlink.SCOPE_LINK}); err != nil {
 		return fmt.Errorf("route multicast to %s: %w", peerDevice, err)
 	}

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 )
 
@@ -72,7 +73,7 @@ func measureDelay(ctx context.Context, t *trial) error {
 	if err != nil {
 		return err
 	}
-	if err := sleep(ctx, drain); err != nil {
+	if err := lab.Sleep(ctx, drain); err != nil {
 		return err
 	}
 	delays := make([]float64, len(packets))
@@ -104,7 +105,7 @@ func offer(ctx context.Context, t *trial, sink *traffic.Sink, rate int, duration
 		return outcome{}, err
 	}
 	elapsed := time.Since(start)
-	if err := sleep(ctx, min(drain, duration)); err != nil {
+	if err := lab.Sleep(ctx, min(drain, duration)); err != nil {
 		return outcome{}, err
 	}
 	drained, err := sink.Count()

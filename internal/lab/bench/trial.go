@@ -120,20 +120,20 @@ type packet struct {
 // stream sends from each sender in turn. With no sender, it only waits.
 func (t *trial) stream(ctx context.Context, p pace, duration time.Duration) (packets []packet, err error) {
 	if len(t.senders) == 0 {
-		return nil, sleep(ctx, duration)
+		return nil, lab.Sleep(ctx, duration)
 	}
 	start := time.Now()
 	for i := 0; err == nil && time.Duration(i)*p.interval < duration; i++ {
 		sent := time.Now()
 		packets = append(packets, packet{t.senders[i%len(t.senders)].Send(p.size), sent})
-		err = sleep(ctx, time.Until(start.Add(time.Duration(i+1)*p.interval)))
+		err = lab.Sleep(ctx, time.Until(start.Add(time.Duration(i+1)*p.interval)))
 	}
 	return packets, err
 }
 
 // tally waits for the packets to arrive, and records their delivery to all receivers.
 func (t *trial) tally(ctx context.Context, packets []packet) (total traffic.Tally, err error) {
-	if err := sleep(ctx, flight); err != nil {
+	if err := lab.Sleep(ctx, flight); err != nil {
 		return total, err
 	}
 	for _, receiver := range t.receivers {
@@ -144,12 +144,4 @@ func (t *trial) tally(ctx context.Context, packets []packet) (total traffic.Tall
 	t.record(delivery, float64(total.Delivered)/float64(total.Sent))
 	t.record(duplicates, float64(total.Duplicates))
 	return total, nil
-}
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	select {
-	case <-time.After(duration):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }

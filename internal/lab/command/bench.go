@@ -51,14 +51,7 @@ func benchCommand() *cobra.Command {
 			if err := s.choose(cmd, args); err != nil {
 				return cli.Usagef("%w", err)
 			}
-			if err := prepareHost(); err != nil {
-				return err
-			}
-			err := s.run(cmd)
-			if cmd.Context().Err() != nil {
-				return errors.New("interrupted")
-			}
-			return err
+			return measure(cmd, func() error { return s.run(cmd) })
 		},
 	}
 	flags := cmd.Flags()

@@ -48,14 +48,7 @@ func demoCommand() *cobra.Command {
 			if err != nil {
 				return cli.Usagef("%w", err)
 			}
-			if err := prepareHost(); err != nil {
-				return err
-			}
-			err = demo.Run(cmd.Context(), cmd.OutOrStdout(), choice.Name)
-			if cmd.Context().Err() != nil {
-				return errors.New("interrupted")
-			}
-			return err
+			return measure(cmd, func() error { return demo.Run(cmd.Context(), cmd.OutOrStdout(), choice.Name) })
 		},
 	}
 	protocolFlag(cmd, &protocol, protocols.Default)
@@ -65,6 +58,18 @@ func demoCommand() *cobra.Command {
 func protocolFlag(cmd *cobra.Command, protocol *string, usual string) {
 	cmd.Flags().StringVar(protocol, "protocol", usual, "the daemons' routing protocol, by `NAME`")
 	_ = cmd.RegisterFlagCompletionFunc("protocol", cobra.FixedCompletions(protocols.Names(), cobra.ShellCompDirectiveNoFileComp))
+}
+
+// measure runs work that builds labs of its own, and ends by itself.
+func measure(cmd *cobra.Command, work func() error) error {
+	if err := prepareHost(); err != nil {
+		return err
+	}
+	err := work()
+	if cmd.Context().Err() != nil {
+		return errors.New("interrupted")
+	}
+	return err
 }
 
 func prepareHost() error {

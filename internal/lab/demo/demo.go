@@ -114,7 +114,7 @@ func (d *demo) breakLink(ctx context.Context, broken link) error {
 	d.say("3. The link from %d to %d carries the stream. It breaks.\n", broken.from, broken.to)
 	events := timeline{start: time.Now()}
 	stop := d.sender.Background(ctx, size, pace)
-	err := sleep(ctx, time.Second)
+	err := lab.Sleep(ctx, time.Second)
 	events.cut = time.Now()
 	if err == nil {
 		err = d.lab.Link(broken.from, broken.to).Cut()

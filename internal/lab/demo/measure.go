@@ -33,21 +33,12 @@ func (m measurement) framesPerPacket() float64 {
 	return float64(m.usage.Data.Frames+m.usage.Control.Frames) / float64(m.packets)
 }
 
-func sleep(ctx context.Context, duration time.Duration) error {
-	select {
-	case <-time.After(duration):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
 // awaitFlow returns when a whole second of the running stream has reached every receiver.
 func (d *demo) awaitFlow(ctx context.Context) error {
 	const inFlight = uint32(flight / pace)
 	first := d.sender.Next()
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
-		if err := sleep(ctx, 5*pace); err != nil {
+		if err := lab.Sleep(ctx, 5*pace); err != nil {
 			return err
 		}
 		if latest := d.sender.Since(first); latest.End >= first+rate+inFlight {
@@ -65,7 +56,7 @@ func (d *demo) settleAndMeasure(ctx context.Context, settle time.Duration) (meas
 	stop := d.sender.Background(ctx, size, pace)
 	err := d.awaitFlow(ctx)
 	if err == nil {
-		err = sleep(ctx, settle)
+		err = lab.Sleep(ctx, settle)
 	}
 	if stop(); err != nil {
 		return measurement{}, err
@@ -75,7 +66,7 @@ func (d *demo) settleAndMeasure(ctx context.Context, settle time.Duration) (meas
 
 // measure streams between two pauses, so that each frame counted belongs to a packet counted.
 func (d *demo) measure(ctx context.Context, duration time.Duration) (m measurement, err error) {
-	if err := sleep(ctx, flight); err != nil {
+	if err := lab.Sleep(ctx, flight); err != nil {
 		return m, err
 	}
 	before, err := usages(d.lab)
@@ -84,7 +75,7 @@ func (d *demo) measure(ctx context.Context, duration time.Duration) (m measureme
 	}
 	m.packets = int(duration / pace)
 	span := d.sender.Stream(ctx, m.packets, size, pace)
-	if err := sleep(ctx, flight); err != nil {
+	if err := lab.Sleep(ctx, flight); err != nil {
 		return m, err
 	}
 	after, err := usages(d.lab)

@@ -87,7 +87,7 @@ func (s *Switch) setUpHost(host *ns.Namespace, addresses []netip.Prefix) error {
 			return err
 		}
 	}
-	everywhere := &net.IPNet{IP: net.IPv4zero, Mask: net.CIDRMask(0, 32)}
+	everywhere := ns.IPNet(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
 	return host.Netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: everywhere, Scope: netlink.SCOPE_LINK})
 }
 
@@ -97,6 +97,5 @@ func AddAddress(space *ns.Namespace, name string, prefix netip.Prefix) error {
 	if err != nil {
 		return err
 	}
-	network := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
-	return space.Netlink.AddrAdd(link, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD})
+	return space.Netlink.AddrAdd(link, &netlink.Addr{IPNet: ns.IPNet(prefix), Flags: unix.IFA_F_NODAD})
 }

@@ -4,11 +4,11 @@ package ns
 
 import (
 	"fmt"
+	"net"
+	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
-	"syscall"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -66,6 +66,11 @@ func (n *Namespace) Sysctl(name, value string) error {
 	return n.Do(func() error { return os.WriteFile(filepath.Join("/proc/sys", name), []byte(value), 0) })
 }
 
+// IPNet is a prefix as Netlink takes it.
+func IPNet(prefix netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+}
+
 func enter(namespace *os.File) error { return unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET) }
 
 // visit runs work on this thread between a move and the move back.
@@ -91,77 +96,4 @@ func visit(move, work func() error) error {
 		}
 	}()
 	return work()
-}
-
-// Process is a running program that cannot outlive this one.
-type Process struct {
-	cmd  *exec.Cmd
-	done chan struct{}
-	err  error
-}
-
-// Start runs cmd in the namespace, in a session of its own so that a
-// terminal's Ctrl-C reaches it only if it is passed on.
-func (n *Namespace) Start(cmd *exec.Cmd) (*Process, error) {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-	return start(cmd, n.Do)
-}
-
-func start(cmd *exec.Cmd, within func(func() error) error) (*Process, error) {
-	cmd.SysProcAttr.Pdeathsig = unix.SIGKILL
-	p := &Process{cmd: cmd, done: make(chan struct{})}
-	started := make(chan error)
-	go func() {
-		// Pdeathsig follows the parent thread, not the process, so keep the thread.
-		runtime.LockOSThread()
-		defer runtime.UnlockOSThread()
-		err := within(cmd.Start)
-		started <- err
-		if err == nil {
-			p.err = cmd.Wait()
-			close(p.done)
-		}
-	}()
-	if err := <-started; err != nil {
-		return nil, err
-	}
-	return p, nil
-}
-
-// PID is the process's ID.
-func (p *Process) PID() int { return p.cmd.Process.Pid }
-
-// Done is closed when the process has ended.
-func (p *Process) Done() <-chan struct{} { return p.done }
-
-// Running reports whether the process has yet to end.
-func (p *Process) Running() bool {
-	select {
-	case <-p.done:
-		return false
-	default:
-		return true
-	}
-}
-
-// Wait returns how the process ended, as exec.Cmd.Wait does.
-func (p *Process) Wait() error {
-	<-p.done
-	return p.err
-}
-
-// ExitCode waits for the process and returns its status as a shell gives it.
-func (p *Process) ExitCode() int {
-	<-p.done
-	if status, ok := p.cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-		return 128 + int(status.Signal())
-	}
-	return p.cmd.ProcessState.ExitCode()
-}
-
-// Signal signals the process and its children, as a terminal would.
-func (p *Process) Signal(signal syscall.Signal) {
-	if p.Running() {
-		_ = unix.Kill(-p.PID(), signal) // fails only if it has just ended
-	}
 }

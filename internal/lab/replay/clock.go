@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/mcastd/mcastd/internal/lab"
 )
 
 // clock is the scenario's time. It stands at zero until it is started.
@@ -30,15 +32,12 @@ func (c *clock) now() time.Duration {
 
 // await returns at a time of the scenario, and notes how late that is.
 func (c *clock) await(ctx context.Context, at time.Duration) error {
-	select {
-	case <-time.After(at - c.now()):
-	case <-ctx.Done():
-	}
+	err := lab.Sleep(ctx, at-c.now())
 	late := c.now() - at
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.lag = max(c.lag, late)
-	return ctx.Err()
+	return err
 }
 
 func (c *clock) worstLag() time.Duration {

@@ -85,8 +85,8 @@ func (c *Cursor) seek(at time.Duration) {
 // Area is a rectangle with a corner at the origin.
 type Area struct{ Width, Height float64 }
 
-// RandomPoint is uniform over the area.
-func (a Area) RandomPoint(random *rand.Rand) Point {
+// randomPoint is uniform over the area.
+func (a Area) randomPoint(random *rand.Rand) Point {
 	return Point{random.Float64() * a.Width, random.Float64() * a.Height}
 }
 
@@ -101,10 +101,10 @@ type RandomWaypoint struct {
 
 // Track draws one node's movement until end.
 func (w RandomWaypoint) Track(random *rand.Rand, end time.Duration) Track {
-	track := Still(w.RandomPoint(random))
+	track := Still(w.randomPoint(random))
 	for last := track[0]; last.At < end && w.MaxSpeed > 0; last = track[len(track)-1] {
 		speed := w.MaxSpeed - random.Float64()*(w.MaxSpeed-w.MinSpeed) // Never zero.
-		track = append(track, arrival(last, w.RandomPoint(random), speed))
+		track = append(track, arrival(last, w.randomPoint(random), speed))
 		if arrived := track[len(track)-1]; w.Pause > 0 {
 			track = append(track, Waypoint{arrived.At + w.Pause, arrived.Point})
 		}
