@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [wifi] # the tests that run in the Wi-Fi guest
+  build-tags: [wifi, service] # the tests that run in the Wi-Fi guest, and under systemd
 
 linters:
   default: standard

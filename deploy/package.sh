@@ -50,12 +50,24 @@ put_tree() {
 	cp -r --parents --no-preserve=mode -t "$@"
 }
 
+# third_party prints the licences that must go with the programs.
+third_party() {
+	local name directory
+	{
+		echo "Go $(go env GOROOT)"
+		go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/... | sort -u
+	} | while read -r name directory; do
+		printf '\n======== %s\n\n' "$name"
+		find "$directory/" -maxdepth 1 -type f -iregex '.*/\(licen[cs]e\|copying\|notice\)[^/]*' | sort | xargs -rd '\n' cat
+	done
+}
+
 pack_tar() {
 	local name=mcastd-$version-linux-$1
 	local top=$work/$name
 	put 755 "$top/bin" "$work/$1"/*
 	put_tree "$top" README.md docs configs deploy/{systemd,openwrt,radio,wireshark}
-	cp -r "$work/share" "$top/"
+	cp -r "$work/share" "$work/third-party.txt" "$top/"
 	chmod 755 "$top"/deploy/{radio/radio-up.sh,openwrt/mcastd.init}
 	tar -C "$work" --sort=name --owner=0 --group=0 --numeric-owner --mtime="@$SOURCE_DATE_EPOCH" -c "$name" |
 		gzip -n >"$out/$name.tar.gz"
@@ -75,9 +87,12 @@ pack_deb() {
 	put 755 "$root/usr/share/mcastd" deploy/radio/radio-up.sh
 	put 644 "$root/usr/share/mcastd" deploy/wireshark/*.lua
 	put_tree "$doc" README.md docs configs
+	put 644 "$doc" deploy/debian/copyright "$work/third-party.txt"
+	sed "s/@VERSION@/$version/; s/@DATE@/$(date -uRd "@$SOURCE_DATE_EPOCH")/" deploy/debian/changelog >"$doc/changelog"
+	install -D -m 644 deploy/debian/lintian-overrides "$root/usr/share/lintian/overrides/mcastd"
 	cp -r "$work/share" "$root/usr/"
 	mv "$root"/usr/share/zsh/{site-functions,vendor-completions}
-	find "$root/usr/share/man" -type f -exec gzip -9n {} +
+	find "$root/usr/share/man" "$doc"/{changelog,third-party.txt} -type f -exec gzip -9n {} +
 
 	local size
 	size=$(du -sk --apparent-size "$root" | cut -f1)
@@ -91,8 +106,10 @@ pack_deb() {
 
 native=$(go env GOHOSTARCH)
 GOOS=$(go env GOHOSTOS) GOARCH=$native go_build -o "$work/manual" ./deploy/manual
-"$work/manual" docs "$work/share"
-read -r _ version < <("$work/manual" --version)
+"$work/manual" --into "$work/share"
+version=$("$work/manual" --version)
+version=${version##* }
+third_party >"$work/third-party.txt"
 
 made=()
 for target in "$@"; do

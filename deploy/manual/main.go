@@ -17,12 +17,15 @@ import (
 )
 
 func main() {
-	os.Exit(cli.Run(&cobra.Command{
-		Use:   "manual DOCS SHARE",
-		Short: "Write man pages and completions under SHARE, laid out as in /usr/local/share",
-		Args:  cobra.ExactArgs(2),
-		RunE:  func(_ *cobra.Command, args []string) error { return write(args[0], args[1]) },
-	}))
+	var share string
+	root := &cobra.Command{
+		Use:   "manual",
+		Short: "Write man pages and completions, from the top of the source tree",
+		Args:  cobra.NoArgs,
+		RunE:  func(*cobra.Command, []string) error { return write("docs", share) },
+	}
+	root.Flags().StringVar(&share, "into", "dist/share", "the `directory` to fill, laid out as /usr/local/share is")
+	os.Exit(cli.Run(root))
 }
 
 func pages() []page {
