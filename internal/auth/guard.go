@@ -13,7 +13,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/ration"
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -73,7 +73,7 @@ type Guard struct {
 	peers     map[peerKey]*peer
 	maxPeers  int
 	heldBytes int
-	questions ration.Bucket // to all peers together
+	questions protocol.Bucket // to all peers together
 
 	signed wire.Signed
 	ends   [2 * len(wire.MAC{})]byte

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/policy"
-	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -27,7 +26,7 @@ type group struct {
 
 	treatment      policy.Treatment
 	leaveAt        time.Duration // Never, unless a hold time is running out
-	rate           ration.Bucket
+	rate           protocol.Bucket
 	datagramPassed bool
 }
 

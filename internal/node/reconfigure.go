@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/policy"
-	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/internal/status"
 	"github.com/mcastd/mcastd/pkg/protocol"
 )
@@ -53,7 +52,7 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 func (n *Node) treatAnew(g *group) {
 	before := g.treatment
 	if g.treatment = n.policy.For(g.addr); g.treatment.RateKbps != before.RateKbps {
-		g.rate = ration.Bucket{} // A debt at the old rate could silence the group for long.
+		g.rate = protocol.Bucket{} // A debt at the old rate could silence the group for long.
 	}
 	if g.leaveAt != protocol.Never {
 		g.leaveAt += g.treatment.HoldTime - before.HoldTime

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
@@ -52,7 +51,7 @@ type group struct {
 
 	told     advert
 	tellAt   time.Duration
-	tellings ration.Bucket
+	tellings protocol.Bucket
 
 	// calls counts the adverts that the parent has yet to answer, the first at calledAt.
 	calls            int

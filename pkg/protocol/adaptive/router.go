@@ -5,7 +5,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/ration"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
@@ -34,7 +33,7 @@ type router struct {
 	peers  map[wire.NodeID]*peer
 	hellos int // sent so far, up to youngHellos
 
-	requests, resends ration.Bucket
+	requests, resends protocol.Bucket
 
 	// Storage that is used again.
 	heard    advert

@@ -1,10 +1,9 @@
-// Package ration limits how often something is done.
-package ration
+package protocol
 
 import "time"
 
-// Bucket is a token bucket whose tokens are time: each deed has a price, and up to
-// a burst may be spent ahead. Its zero value is full.
+// Bucket limits how often something is done. Its tokens are time: each deed has a
+// price, and up to a burst may be spent ahead. Its zero value is full.
 type Bucket struct{ spentUntil time.Duration }
 
 // Next is the time from which the bucket allows a deed.
