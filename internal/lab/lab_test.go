@@ -168,6 +168,7 @@ func TestWrongLinksAreRefused(t *testing.T) {
 		"there is no node 4":              l.Link(1, 4).OneWay().Restore(),
 		"there is no node 0":              l.Link(0, 1).Cut(),
 		"two different nodes":             l.Link(2, 2).Restore(),
+		"needs two different":             l.Link(2, 2).Cut(),
 		"nodes 1 and 3 have no such link": l.Link(1, 3).Cut(),
 		"loss of 150% is out of range":    l.Link(1, 2).SetLoss(1.5),
 		"delay of -1s is out of range":    l.Link(1, 2).SetDelay(-time.Second),

@@ -2,6 +2,7 @@ package lab
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -29,6 +30,9 @@ func (l *Lab) Link(a, b int) Link {
 
 // Between returns both directions between any two radios.
 func (l *Lab) Between(a, b *air.Radio) Link {
+	if a == b {
+		return Link{err: errors.New("a link needs two different nodes")}
+	}
 	return Link{air: l.air, name: fmt.Sprintf("%s and %s", a, b), directions: []air.Direction{{From: a, To: b}, {From: b, To: a}}}
 }
 

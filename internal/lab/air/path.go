@@ -1,7 +1,6 @@
 package air
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
@@ -56,9 +55,6 @@ func (a *Air) State(d Direction) (State, bool) {
 // Update changes a direction's condition. One that was never set starts down
 // and clean.
 func (a *Air) Update(d Direction, change func(*State)) error {
-	if d.From == d.To {
-		return errors.New("a link needs two different nodes")
-	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	p := a.paths[d]
