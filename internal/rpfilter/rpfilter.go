@@ -86,6 +86,7 @@ func (k *Keeper) Relax(name string, index int, goal Mode) error {
 	if effective := max(all, own); effective == Off || effective == goal {
 		return nil
 	}
+	before := slices.Clone(k.changes)
 	record := change{Interface: name, Index: index, Original: own, Applied: goal}
 	if i := slices.IndexFunc(k.changes, func(c change) bool { return c.Interface == name }); i >= 0 {
 		if k.changes[i].inForce() {
@@ -99,7 +100,12 @@ func (k *Keeper) Relax(name string, index int, goal Mode) error {
 	if err := k.file.Save(k.changes); err != nil {
 		return err
 	}
-	return write(name, goal)
+	if err := write(name, goal); err != nil {
+		// Left on record, the same change by the operator would be undone as this keeper's.
+		k.changes = before
+		return errors.Join(err, k.file.Save(before))
+	}
+	return nil
 }
 
 // Restore undoes the change to each interface but those named, unless somebody has set
