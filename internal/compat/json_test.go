@@ -23,13 +23,14 @@ type backend struct {
 	stats  status.Stats
 	reload status.Reload
 	ping   status.Ping
+	doctor status.Diagnosis
 }
 
 func (b *backend) Status(context.Context) (status.Status, error) { return b.status, nil }
 func (b *backend) Stats(context.Context) (status.Stats, error)   { return b.stats, nil }
 func (*backend) Leave(context.Context, netip.Addr) error         { return control.ErrNotJoined }
 
-func (*backend) Doctor(context.Context) (status.Diagnosis, error) { return status.Diagnosis{}, nil }
+func (b *backend) Doctor(context.Context) (status.Diagnosis, error) { return b.doctor, nil }
 
 func (b *backend) Reload(context.Context) (status.Reload, error) { return b.reload, nil }
 
@@ -49,6 +50,7 @@ func serve(t *testing.T) func(method, path string) (code int, body any) {
 	must(t, json.Unmarshal(golden(t, "stats.json"), &b.stats))
 	must(t, json.Unmarshal(golden(t, "reload.json"), &b.reload))
 	must(t, json.Unmarshal(golden(t, "ping.json"), &b.ping))
+	must(t, json.Unmarshal(golden(t, "doctor.json"), &b.doctor))
 	dir, err := os.MkdirTemp("", "compat")
 	must(t, err)
 	socket := filepath.Join(dir, "s")
@@ -105,6 +107,7 @@ func TestReportsKeepEveryField(t *testing.T) {
 	ask, whole := serve(t), goldenObject(t, "status.json")
 	for path, want := range map[string]any{
 		"/v1/status": whole, "/v1/neighbors": whole["neighbors"], "/v1/groups": whole["groups"], "/v1/stats": goldenObject(t, "stats.json"),
+		"/v1/doctor": goldenObject(t, "doctor.json"),
 	} {
 		code, got := ask(http.MethodGet, path)
 		expectSame(t, http.StatusOK, code)

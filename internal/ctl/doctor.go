@@ -52,7 +52,7 @@ func diagnosisText(d status.Diagnosis) string {
 	}
 	var summary strings.Builder
 	if len(d.Findings) == 0 {
-		summary.WriteString("No fault found.\n")
+		summary.WriteString(either(len(d.Unchecked) == 0, "No fault found.\n", "No fault found, but not all could be checked.\n"))
 	}
 	if len(d.Checked) > 0 {
 		fmt.Fprintf(&summary, "Checked: %s.\n", strings.Join(d.Checked, ", "))

@@ -38,12 +38,12 @@ func (p patient) Report(ctx context.Context) (doctor.Report, error) {
 		return doctor.Report{}, err
 	}
 	return ask(ctx, p.gate, func(r *router, now time.Duration) doctor.Report {
-		return doctor.Report{Config: r.cfg, Status: state, Troubles: r.node.Troubles(now)}
+		return doctor.Report{Config: r.cfg, Status: state, Troubles: r.node.Troubles(now), OneWay: r.node.OneWayLinks()}
 	})
 }
 
-func (p patient) Solicit(ctx context.Context) (bool, error) {
-	return ask(ctx, p.gate, func(r *router, now time.Duration) bool { return r.node.Solicit(now) })
+func (p patient) Solicit(ctx context.Context) (time.Duration, error) {
+	return ask(ctx, p.gate, func(r *router, now time.Duration) time.Duration { return r.node.Solicit(now) })
 }
 
 func (p patient) Deliver(ctx context.Context, packets [][]byte) error {

@@ -34,6 +34,8 @@ type Report struct {
 	Config   *config.Config
 	Status   status.Status
 	Troubles []node.Trouble
+	// OneWay has the neighbours that have had time to hear this node, and say that they do not.
+	OneWay []wire.NodeID
 }
 
 // Facts is all that is known of a node at the end of an examination.
@@ -43,8 +45,6 @@ type Facts struct {
 	Watched time.Duration
 	// Greets says that the node sends hellos, and so has asked its neighbours for theirs.
 	Greets bool
-	// Unconfirmed has the neighbours that were asked throughout, and never listed this node.
-	Unconfirmed []wire.NodeID
 
 	Radios       []Radio
 	HostFilter   rpfilter.Mode
@@ -109,7 +109,6 @@ type Air struct {
 type Speaker struct {
 	Address netip.Addr
 	MAC     wire.MAC
-	Node    wire.NodeID
 	// Admitted says that one of them got through to the sockets.
 	Admitted bool
 	// Back is the interface of the route to Address, if there is one.

@@ -20,11 +20,17 @@ func (j *judgement) judgeAir(r Radio) {
 	control := opening{device: r.Name, group: numbers.ControlGroup, ports: []uint16{numbers.ControlPort}}
 	frames := opening{device: r.Name, etherType: numbers.EtherType}
 
-	// A firewall that shuts out some neighbours and not others is taken to mean it.
-	shutOut := those(air.Speakers, func(s Speaker) bool { return !s.Admitted && !j.explainUnheard(r, s) })
-	if len(shutOut) > 0 && !slices.ContainsFunc(air.Speakers, func(s Speaker) bool { return s.Admitted }) {
+	var shutOut []netip.Addr
+	for _, s := range air.Speakers {
+		if !s.Admitted && !j.explainUnheard(r, s) {
+			shutOut = append(shutOut, s.Address)
+		}
+	}
+	if len(shutOut) > 0 {
 		j.find(status.FirewallControlIn, r.Name, fmt.Sprintf("control packets from %s reach %s, but a firewall drops them (UDP port %d)",
-			shutOut[0].Address, r.Name, numbers.ControlPort), j.admit(control))
+			some(shutOut), r.Name, numbers.ControlPort), j.admit(control))
+	} else if len(air.Speakers) == 0 {
+		j.skip(CheckFirewall, "no control packet came to %s, to show whether one is let in", r.Name)
 	}
 	switch {
 	case air.FramesAdmitted:
@@ -63,10 +69,12 @@ func (j *judgement) explainUnheard(r Radio, s Speaker) bool {
 			fmt.Sprintf("on one of the two, %s, or the same with another address that is free", run(
 				"ip -4 address flush dev "+word(r.Name), fmt.Sprintf("ip address add %s/%d dev %s", j.freeID(), r.Prefixes[0].Bits(), word(r.Name)))))
 	case r.Filter != rpfilter.Off && s.Back == "":
+		j.filtersControl = true
 		j.find(status.ReversePathFilter, s.Address,
 			fmt.Sprintf("reverse-path filtering drops the control packets of %s, to which this host has no route", s.Address),
 			run(fmt.Sprintf("ip route add %s dev %s", s.Address, word(r.Name)))+", or give the radios addresses in one subnet")
 	case r.Filter == rpfilter.Strict && s.Back != r.Name:
+		j.filtersControl = true
 		j.find(status.ReversePathFilter, r.Name,
 			fmt.Sprintf("strict reverse-path filtering on %s drops the control packets of %s, whose route leads out of %s", r.Name, s.Address, s.Back),
 			run(setFilter(r.Name, rpfilter.Loose)))
@@ -125,6 +133,7 @@ func (j *judgement) findShutOut(join Join, lost []Arrival) {
 // judgeDepartures cannot know to which ports applications send. It blames a firewall that
 // lets nothing out only if that singles the device out, or an application is being refused.
 func (j *judgement) judgeDepartures() {
+	othersRefused := j.SendsRefused && !j.found(status.FirewallControlOut)
 	for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
 		tests := those(j.Departures, func(d Departure) bool { return d.To.Addr().Is4() == all.Is4() })
 		if len(tests) == 0 || slices.ContainsFunc(tests, func(d Departure) bool { return !d.Refused && !d.Dropped }) ||
@@ -134,11 +143,14 @@ func (j *judgement) judgeDepartures() {
 		wanted := opening{device: j.Config.Device.Name, group: all, outward: true}
 		byDefault := slices.ContainsFunc(j.chainsFor(wanted), func(c netfilter.Chain) bool { return c.DropsByDefault }) ||
 			slices.ContainsFunc(j.Radios, func(r Radio) bool { return r.Air != nil && r.Air.OthersRefused })
-		if !byDefault || all.Is4() && j.SendsRefused && !j.found(status.FirewallControlOut) {
+		if !byDefault || all.Is4() && othersRefused {
 			j.find(status.FirewallDataOut, wanted.destination(),
 				fmt.Sprintf("a firewall keeps applications from sending to %s by %s", wanted.destination(), wanted.device), j.admit(wanted))
 		} else {
 			j.skip(CheckFirewall, "it lets only chosen datagrams out by %s, and none was sent: ask again while an application sends", wanted.device)
 		}
+	}
+	if othersRefused && !j.found(status.FirewallDataOut) {
+		j.skip(CheckFirewall, "the kernel refused datagrams that some program sent, and does not say to where")
 	}
 }

@@ -17,6 +17,8 @@ type judgement struct {
 	*Facts
 	findings []status.Finding
 	gaps     []status.Unchecked
+	// filtersControl says that reverse-path filtering drops a neighbour's control packets.
+	filtersControl bool
 }
 
 // Judge says what is wrong with a node.
@@ -100,4 +102,11 @@ func some[T any](items []T) string {
 // those returns the items that meet a condition.
 func those[T any](items []T, meets func(T) bool) []T {
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool { return !meets(item) })
+}
+
+func pick[T any](condition bool, yes, no T) T {
+	if condition {
+		return yes
+	}
+	return no
 }

@@ -106,10 +106,3 @@ func (o opening) eachPort(before, portFormat, after string) (commands []string) 
 	}
 	return commands
 }
-
-func pick(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
-}

@@ -40,8 +40,12 @@ func (j *judgement) judgeRadio(r Radio) {
 	case r.wrongMode():
 		j.find(status.RadioMode, r.Name, fmt.Sprintf("%s is in %s mode, not IBSS or mesh point", r.Name, r.Mode),
 			"stop any program that manages it, and "+run("ip link set "+name+" down", "iw dev "+name+" set type ibss", up, join)+ours)
+	case r.MAC == wire.MAC{}:
+		j.find(status.RadioUnusable, r.Name, r.Name+" carries no Ethernet frames", "give a Wi-Fi or Ethernet interface in its place")
+	case r.Unexplained():
+		j.find(status.RadioUnusable, r.Name, r.Name+" cannot be used: "+r.Waiting, "remove that cause, and mcastd takes the radio up by itself")
 	case !r.Up:
-		j.find(status.RadioDown, r.Name, r.Name+" is down", run(up))
+		j.find(status.RadioDown, r.Name, r.Name+" is down", run(up)+pick(r.Mode == "", "", ", after `rfkill unblock wifi` if that is refused"))
 	case !r.Carrier && r.Mode == "":
 		j.find(status.RadioDown, r.Name, r.Name+" has no carrier", "connect it, or bring its far end up, until `ip link show "+name+"` has LOWER_UP")
 	case !r.Carrier:
@@ -49,9 +53,6 @@ func (j *judgement) judgeRadio(r Radio) {
 	case len(r.Prefixes) == 0:
 		j.find(status.RadioNoAddress, r.Name, r.Name+" has no IPv4 address",
 			run(fmt.Sprintf("ip address add %s/24 dev %s", j.likelyAddress(r), name))+", or the same with another address that is free on the mesh")
-	case r.Unexplained():
-		problem, cure := split(r.Waiting)
-		j.find(status.RadioUnusable, r.Name, r.Name+" cannot be used: "+problem, cure)
 	}
 	if !r.Missing && r.MTU < ampleMTU {
 		effect := fmt.Sprintf("below %d, packets are split and long control messages may not fit", ampleMTU)

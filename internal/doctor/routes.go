@@ -115,7 +115,7 @@ func (j *judgement) judgeSources() {
 	device := j.Config.Device.Name
 	if j.DeviceFilter == rpfilter.Strict {
 		j.find(status.ReversePathFilter, device, "strict reverse-path filtering on "+device+" drops all that the mesh delivers, and mcastd could not relax it",
-			run(setFilter(device, rpfilter.Loose)))
+			run(setFilter(device, pick(j.HostFilter == rpfilter.Off, rpfilter.Off, rpfilter.Loose))))
 	}
 	for _, address := range j.Unreachable[:min(len(j.Unreachable), mostSources)] {
 		route, forHost := j.routeTo(address)

@@ -16,9 +16,9 @@ type Path struct {
 	Table     int
 }
 
-// PathTo asks the kernel, as this process's user or as another.
-func PathTo(addr netip.Addr, user *uint32) (Path, error) {
-	routes, err := netlink.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{UID: user})
+// PathTo asks the kernel.
+func PathTo(addr netip.Addr) (Path, error) {
+	routes, err := netlink.RouteGet(addr.AsSlice())
 	// These are the answers of no route, and of an unreachable, a prohibit and a blackhole one.
 	for _, refusal := range []error{unix.ENETUNREACH, unix.EHOSTUNREACH, unix.EACCES, unix.EINVAL} {
 		if errors.Is(err, refusal) {
@@ -28,17 +28,17 @@ func PathTo(addr netip.Addr, user *uint32) (Path, error) {
 	if err != nil || len(routes) == 0 {
 		return Path{}, err
 	}
-	return Path{Interface: NameOf(routes[0].LinkIndex), Table: routes[0].Table}, nil
+	return Path{Interface: nameOf(routes[0].LinkIndex), Table: routes[0].Table}, nil
 }
 
 // Unreachable reports whether the host has no route at all to addr.
 func Unreachable(addr netip.Addr) bool {
-	path, err := PathTo(addr, nil)
+	path, err := PathTo(addr)
 	return err == nil && path.Interface == ""
 }
 
-// NameOf is empty if no interface has the index.
-func NameOf(index int) string {
+// nameOf is empty if no interface has the index.
+func nameOf(index int) string {
 	link, err := netlink.LinkByIndex(index)
 	if err != nil {
 		return ""
@@ -70,7 +70,7 @@ func (r Route) Refuses() bool {
 func RoutesWithin(whole netip.Prefix) (routes []Route, err error) {
 	err = netlink.RouteListFilteredIter(familyOf(whole.Addr()), new(netlink.Route), netlink.RT_FILTER_TABLE, func(r netlink.Route) bool {
 		if to := prefixOf(r.Dst); to.Bits() >= whole.Bits() && whole.Overlaps(to) {
-			routes = append(routes, Route{To: to, Interface: NameOf(r.LinkIndex), Table: r.Table, Metric: r.Priority, Type: routeTypes[r.Type]})
+			routes = append(routes, Route{To: to, Interface: nameOf(r.LinkIndex), Table: r.Table, Metric: r.Priority, Type: routeTypes[r.Type]})
 		}
 		return true
 	})
@@ -81,7 +81,6 @@ func RoutesWithin(whole netip.Prefix) (routes []Route, err error) {
 type Rule struct {
 	Priority, Table int
 	To              netip.Prefix // zero for any address
-	User            *uint32      // the first of those to whom it is limited
 }
 
 // Rules lists those for an address's family, in order. A kernel may have none.
@@ -91,11 +90,7 @@ func Rules(like netip.Addr) (rules []Rule, _ error) {
 		return nil, nil
 	}
 	for _, r := range found {
-		rule := Rule{Priority: max(r.Priority, 0), Table: r.Table, To: prefixOf(r.Dst)}
-		if r.UIDRange != nil {
-			rule.User = &r.UIDRange.Start
-		}
-		rules = append(rules, rule)
+		rules = append(rules, Rule{Priority: max(r.Priority, 0), Table: r.Table, To: prefixOf(r.Dst)})
 	}
 	return rules, err
 }

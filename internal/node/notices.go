@@ -48,7 +48,7 @@ type noticeKey struct {
 
 type standingNotice struct {
 	text string
-	node wire.NodeID
+	node wire.NodeID // the latest to cause it
 	last time.Duration
 }
 
@@ -75,11 +75,11 @@ func (n *Node) noticeAbout(key noticeKey, node wire.NodeID) {
 		if key.kind == NoticeOtherProtocol && len(n.notices) >= maxNotices {
 			return
 		}
-		standing = &standingNotice{text: n.explain(key, node), node: node}
+		standing = &standingNotice{text: n.explain(key, node)}
 		n.notices[key] = standing
 		n.host.Notify(Notice{Kind: key.kind, Text: standing.text})
 	}
-	standing.last = n.now
+	standing.node, standing.last = node, n.now
 }
 
 func (n *Node) explain(key noticeKey, node wire.NodeID) string {
@@ -112,7 +112,7 @@ func (n *Node) expireNotices() {
 // Trouble is a notice that has not gone away.
 type Trouble struct {
 	Notice
-	// Node is the first that caused it, if any did.
+	// Node is the latest that caused it, if any did.
 	Node wire.NodeID
 	// Age is the time since it last happened.
 	Age time.Duration
@@ -138,10 +138,20 @@ func (n *Node) Warnings(now time.Duration) []string {
 	return texts
 }
 
-// Solicit asks the neighbours for hellos, so that trouble shows without delay. It
-// reports false if this node sends none, and so cannot ask.
-func (n *Node) Solicit(now time.Duration) bool {
+// OneWayLinks lists, once for each such link, the neighbours whose hellos show that they do not hear this node.
+func (n *Node) OneWayLinks() (nodes []wire.NodeID) {
+	for _, link := range n.links.Links() {
+		if link.OneWay {
+			nodes = append(nodes, link.Node)
+		}
+	}
+	return nodes
+}
+
+// Solicit asks the neighbours for hellos, so that trouble shows without delay. It returns
+// the interval of this node's own, which is zero if it sends none and so cannot ask.
+func (n *Node) Solicit(now time.Duration) time.Duration {
 	n.now = now
 	n.solicitHellos()
-	return n.helloInterval() > 0
+	return n.helloInterval()
 }

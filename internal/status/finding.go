@@ -59,8 +59,6 @@ const (
 	CompetingRoute  FindingKind = "competing_route"
 	NoRouteToSource FindingKind = "no_route_to_source"
 
-	LimitReached  FindingKind = "limit_reached"
-	LANWaiting    FindingKind = "lan_waiting"
-	RestartNeeded FindingKind = "restart_needed"
-	OtherWarning  FindingKind = "warning"
+	LANWaiting   FindingKind = "lan_waiting"
+	OtherWarning FindingKind = "warning"
 )

@@ -89,7 +89,7 @@ func (w *airWatch) heard(d datagram, from wire.MAC) {
 	_, err := header.Parse(d.Payload[udpHeader:])
 	known := slices.ContainsFunc(w.Speakers, func(s doctor.Speaker) bool { return s.Address == d.Source })
 	if err == nil && !known && !slices.Contains(w.own, from) && len(w.Speakers) < mostSpeakers {
-		w.Speakers = append(w.Speakers, doctor.Speaker{Address: d.Source, MAC: from, Node: header.Sender})
+		w.Speakers = append(w.Speakers, doctor.Speaker{Address: d.Source, MAC: from})
 	}
 }
 
@@ -105,8 +105,8 @@ func (w *airWatch) readInside() {
 	}
 }
 
-// clear reports whether all that was seen got through.
-func (w *airWatch) clear() bool {
-	return w.ControlSent && w.FramesSent && (w.FramesAdmitted || !w.FramesHeard) &&
+// clean reports whether packets were seen both ways, and all got through.
+func (w *airWatch) clean() bool {
+	return len(w.Speakers) > 0 && w.ControlSent && w.FramesSent && (w.FramesAdmitted || !w.FramesHeard) &&
 		!slices.ContainsFunc(w.Speakers, func(s doctor.Speaker) bool { return !s.Admitted })
 }

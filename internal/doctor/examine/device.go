@@ -87,7 +87,7 @@ func (w *deviceWatch) probes(tests []doctor.Arrival) (packets [][]byte) {
 	return packets
 }
 
-func (w *deviceWatch) clear() bool {
+func (w *deviceWatch) clean() bool {
 	return !slices.ContainsFunc(w.arrivals, func(a doctor.Arrival) bool { return !a.Admitted })
 }
 

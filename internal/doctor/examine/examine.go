@@ -17,9 +17,12 @@ import (
 )
 
 const (
-	// A round is long enough for a hello and its answer. A healthy node needs one or two.
-	roundTime  = 500 * time.Millisecond
-	mostRounds = 4
+	// A round is long enough for a hello and its answer.
+	roundTime = 500 * time.Millisecond
+	// patience is how long a packet is awaited before it counts as stopped.
+	patience = 4 * roundTime
+	// lastRound is the latest that a round begins, from the start of the examination.
+	lastRound = 3300 * time.Millisecond
 	// lookInterval is the pause between two readings of the sockets.
 	lookInterval = 25 * time.Millisecond
 	// Timeout is for a whole examination. It lies within the control socket's own.
@@ -33,24 +36,25 @@ const (
 // Daemon is what an examination needs of the daemon.
 type Daemon interface {
 	Report(ctx context.Context) (doctor.Report, error)
-	// Solicit asks the neighbours for hellos, and reports whether it could.
-	Solicit(ctx context.Context) (bool, error)
+	// Solicit asks the neighbours for hellos, and returns the interval of the node's own, or zero.
+	Solicit(ctx context.Context) (time.Duration, error)
 	// Deliver writes IP packets to the device, as if the mesh had brought them.
 	Deliver(ctx context.Context, packets [][]byte) error
 }
 
 type examination struct {
 	doctor.Facts
-	daemon   Daemon
-	deadline time.Time // for the kernel's answers
-	airs     map[string]*airWatch
-	device   *deviceWatch
+	daemon Daemon
+	began  time.Time
+	hellos time.Duration // their interval
+	airs   map[string]*airWatch
+	device *deviceWatch
 }
 
 // Node examines the daemon's node. Only one examination may run at a time, since two would
 // take each other's probes for their own.
 func Node(ctx context.Context, daemon Daemon) (*doctor.Facts, error) {
-	e := &examination{daemon: daemon, deadline: time.Now().Add(readTimeout), airs: map[string]*airWatch{}}
+	e := &examination{daemon: daemon, began: time.Now(), airs: map[string]*airWatch{}}
 	if err := e.awaitAgreement(ctx); err != nil {
 		return nil, err
 	}
@@ -79,33 +83,27 @@ func (e *examination) note(check doctor.Check, err error) {
 
 // awaitAgreement gives the daemon a moment to take up a radio that has just been mended.
 func (e *examination) awaitAgreement(ctx context.Context) (err error) {
-	for patience := time.Now().Add(roundTime); ; time.Sleep(2 * lookInterval) {
+	for ; ; time.Sleep(2 * lookInterval) {
 		if e.Report, err = e.daemon.Report(ctx); err != nil {
 			return err
 		}
 		e.readRadios()
-		if !slices.ContainsFunc(e.Radios, doctor.Radio.Unexplained) || time.Now().After(patience) {
+		if !slices.ContainsFunc(e.Radios, doctor.Radio.Unexplained) || time.Since(e.began) > roundTime {
 			return nil
 		}
 	}
 }
 
-// watch listens and probes until all is seen to be well, or the rounds are over.
+// watch listens and probes until it has seen enough, or the time is up.
 func (e *examination) watch(ctx context.Context) error {
 	defer e.openWatches()()
 	var short error
-	began := time.Now()
-	for round := 1; round <= mostRounds; round++ {
+	for opened := time.Now(); e.Watched == 0 || !e.seenEnough() && time.Since(e.began) < lastRound; e.Watched = time.Since(opened) {
 		var err error
 		if short, err = e.runRound(ctx); err != nil {
 			return err
 		}
-		e.noteUnconfirmed(round == 1)
-		if e.clear() || time.Since(began) > mostRounds*roundTime {
-			break
-		}
 	}
-	e.Watched = time.Since(began)
 	e.note(doctor.CheckFirewall, short)
 	e.note(doctor.CheckFirewall, e.device.err)
 	e.Arrivals, e.Left = e.device.arrivals, e.device.left
@@ -142,16 +140,16 @@ func (e *examination) openWatches() (closeAll func()) {
 
 // runRound returns, as short, what its tests of the device leave out.
 func (e *examination) runRound(ctx context.Context) (short, err error) {
-	if e.Greets, err = e.daemon.Solicit(ctx); err != nil {
+	if e.hellos, err = e.daemon.Solicit(ctx); err != nil {
 		return nil, err
 	}
+	e.Greets = e.hellos > 0
 	for _, air := range e.airs {
 		air.probe()
 	}
 	before := discards()
 	e.listen(roundTime / 2) // which shows the ports that are in use
-	refusals := discards() - before
-	e.SendsRefused = e.SendsRefused || refusals > 0
+	e.SendsRefused = e.SendsRefused || discards() > before
 	if e.device.err == nil {
 		var tests []doctor.Arrival
 		tests, short = e.planArrivals()
@@ -182,26 +180,18 @@ func (e *examination) listen(duration time.Duration) {
 	}
 }
 
-// noteUnconfirmed keeps the neighbours that have been one-way since the first round.
-func (e *examination) noteUnconfirmed(first bool) {
-	now := doctor.OneWay(e.Status)
-	if !first {
-		now = slices.DeleteFunc(now, func(id wire.NodeID) bool { return !slices.Contains(e.Unconfirmed, id) })
+// seenEnough reports whether a further round is unlikely to show more.
+func (e *examination) seenEnough() bool {
+	// A node that does not hear this one answers nothing, so wait for its own hello.
+	if e.Watched < e.hellos+lookInterval {
+		return false
 	}
-	e.Unconfirmed = now
-}
-
-// clear reports whether a further round could show nothing more.
-func (e *examination) clear() bool {
-	heard := false
-	for _, air := range e.airs {
-		if !air.clear() {
-			return false
-		}
-		heard = heard || len(air.Speakers) > 0
-	}
-	return heard && len(e.Status.Neighbors) > 0 && len(e.Unconfirmed) == 0 && e.device.clear() &&
+	clean := len(e.Status.Neighbors) > 0 && len(e.Unconfirmed()) == 0 && e.device.clean() &&
 		!slices.ContainsFunc(e.Departures, func(d doctor.Departure) bool { return d.Refused || d.Dropped })
+	for _, air := range e.airs {
+		clean = clean && air.clean()
+	}
+	return clean || e.Watched >= patience
 }
 
 func (e *examination) conclude(radio *doctor.Radio) {
@@ -214,7 +204,7 @@ func (e *examination) conclude(radio *doctor.Radio) {
 	}
 	for i := range air.Speakers {
 		if speaker := &air.Speakers[i]; !speaker.Admitted {
-			path, err := netwatch.PathTo(speaker.Address, nil)
+			path, err := netwatch.PathTo(speaker.Address)
 			e.note(doctor.CheckFilters, err)
 			speaker.Back = path.Interface
 		}

@@ -28,7 +28,7 @@ func (e *examination) readRadios() {
 		link, err := netwatch.Lookup(reported.Name)
 		radio := doctor.Radio{Link: link, Missing: errors.Is(err, netwatch.ErrMissing), Waiting: reported.Reason}
 		if radio.Name = reported.Name; err == nil {
-			e.note(doctor.CheckRadios, readWiFi(&radio, e.deadline))
+			e.note(doctor.CheckRadios, readWiFi(&radio, e.began.Add(readTimeout)))
 			radio.Filter, err = rpfilter.Effective(radio.Name)
 			e.note(doctor.CheckFilters, err)
 		} else if !radio.Missing {
@@ -48,13 +48,13 @@ func (e *examination) readFilters() {
 
 // passesAsSource reports whether the kernel takes packets from an address on the device.
 func (e *examination) passesAsSource(source netip.Addr) bool {
-	path, _ := netwatch.PathTo(source, nil)
+	path, _ := netwatch.PathTo(source)
 	return path.Interface != "lo" && (path.Interface != "" || source.Is6() || e.DeviceFilter == rpfilter.Off)
 }
 
 func (e *examination) readChains() {
 	var err error
-	e.Chains, err = netfilter.Read(e.deadline)
+	e.Chains, err = netfilter.Read(e.began.Add(readTimeout))
 	e.note(doctor.CheckFirewall, err)
 	if _, err := os.Stat("/usr/sbin/iptables-legacy"); err == nil {
 		e.LegacySuffix = "-legacy"
@@ -110,12 +110,8 @@ func (e *examination) readRouting(all netip.Prefix, usual ...string) error {
 	for _, route := range routes {
 		groups = append(groups, samples(route.To)...)
 	}
-	users := []*uint32{nil}
 	for _, rule := range rules {
 		groups = append(groups, samples(rule.To)...)
-		if rule.User != nil && len(users) < 8 {
-			users = append(users, rule.User)
-		}
 	}
 	for _, text := range usual {
 		groups = append(groups, netip.MustParseAddr(text))
@@ -128,13 +124,11 @@ func (e *examination) readRouting(all netip.Prefix, usual ...string) error {
 
 	routing := doctor.Routing{All: all, Routes: routes, Rules: rules}
 	for _, group := range groups[:min(len(groups), mostLookups)] {
-		for _, user := range users {
-			path, err := netwatch.PathTo(group, user)
-			if err != nil {
-				return err
-			}
-			routing.Lookups = append(routing.Lookups, doctor.Lookup{Group: group, Path: path})
+		path, err := netwatch.PathTo(group)
+		if err != nil {
+			return err
 		}
+		routing.Lookups = append(routing.Lookups, doctor.Lookup{Group: group, Path: path})
 	}
 	e.Routing = append(e.Routing, routing)
 	return nil
