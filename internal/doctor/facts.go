@@ -29,6 +29,8 @@ const (
 	CheckWarnings  Check = "warnings"
 )
 
+var checks = []Check{CheckRadios, CheckNeighbors, CheckFilters, CheckFirewall, CheckJoins, CheckRoutes, CheckWarnings}
+
 // Report is what the daemon says of itself at one moment.
 type Report struct {
 	Config   *config.Config

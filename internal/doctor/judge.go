@@ -47,7 +47,7 @@ func Judge(facts *Facts) status.Diagnosis {
 	j.passOnWarnings()
 
 	checked := []string{}
-	for _, check := range []Check{CheckRadios, CheckNeighbors, CheckFilters, CheckFirewall, CheckJoins, CheckRoutes, CheckWarnings} {
+	for _, check := range checks {
 		if !slices.ContainsFunc(j.gaps, func(gap status.Unchecked) bool { return gap.Check == string(check) }) {
 			checked = append(checked, string(check))
 		}

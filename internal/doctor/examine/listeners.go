@@ -30,31 +30,38 @@ type listeners struct {
 	included, excluded map[netip.Addr][]netip.Addr
 }
 
-// rows splits the lines of some tables into fields. A kernel without IPv6 lacks its tables.
-func rows(least int, names ...string) (all [][]string, _ error) {
+// readTables joins some of the kernel's tables. A kernel without IPv6 lacks its tables.
+func readTables(names ...string) (string, error) {
+	var all []byte
 	for _, name := range names {
 		text, err := os.ReadFile(filepath.Join(membership.KernelTables, name))
 		if err != nil && (!errors.Is(err, fs.ErrNotExist) || !strings.HasSuffix(name, "6")) {
-			return nil, err
+			return "", err
 		}
-		for line := range strings.Lines(string(text)) {
-			if fields := strings.Fields(line); len(fields) >= least {
-				all = append(all, fields)
-			}
+		all = append(all, text...)
+	}
+	return string(all), nil
+}
+
+// rows splits into fields the lines that have enough of them.
+func rows(table string, least int) (all [][]string) {
+	for line := range strings.Lines(table) {
+		if fields := strings.Fields(line); len(fields) >= least {
+			all = append(all, fields)
 		}
 	}
-	return all, nil
+	return all
 }
 
 func readListeners() (listeners, error) {
-	udp, udpErr := rows(3, "udp", "udp6")
-	filters, err := rows(6, "mcfilter", "mcfilter6")
+	udp, udpErr := readTables("udp", "udp6")
+	filters, err := readTables("mcfilter", "mcfilter6")
 	return parseListeners(udp, filters), cmp.Or(udpErr, err)
 }
 
-func parseListeners(udp, filters [][]string) listeners {
+func parseListeners(udp, filters string) listeners {
 	l := listeners{included: map[netip.Addr][]netip.Addr{}, excluded: map[netip.Addr][]netip.Addr{}}
-	for _, fields := range udp {
+	for _, fields := range rows(udp, 3) {
 		address, portText, _ := strings.Cut(fields[1], ":")
 		port, err := strconv.ParseUint(portText, 16, 16)
 		if err == nil && strings.HasSuffix(fields[2], ":0000") {
@@ -62,7 +69,7 @@ func parseListeners(udp, filters [][]string) listeners {
 		}
 	}
 	slices.SortFunc(l.bound, func(a, b netip.AddrPort) int { return cmp.Compare(a.Port(), b.Port()) })
-	for _, fields := range filters {
+	for _, fields := range rows(filters, 6) {
 		group, source := parseHex(fields[2], binary.BigEndian), parseHex(fields[3], binary.BigEndian)
 		if fields[4] != "0" {
 			l.included[group] = append(l.included[group], source)
@@ -174,9 +181,13 @@ func (e *examination) likelySource(g status.Group, l listeners) netip.Addr {
 }
 
 // discards is the count of IPv4 packets that the kernel has refused to send, or zero.
-func discards() (count uint64) {
-	table, _ := rows(2, "snmp")
-	if len(table) >= 2 {
+func discards() uint64 {
+	table, _ := readTables("snmp")
+	return parseDiscards(table)
+}
+
+func parseDiscards(snmp string) (count uint64) {
+	if table := rows(snmp, 2); len(table) >= 2 {
 		if column := slices.Index(table[0], "OutDiscards"); column >= 0 && column < len(table[1]) {
 			count, _ = strconv.ParseUint(table[1][column], 10, 64)
 		}

@@ -90,16 +90,19 @@ func Read(deadline time.Time) ([]Chain, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot read the nftables ruleset: %w", err)
 	}
+	return assemble(lists[0], lists[1], lists[2]), nil
+}
+
+func assemble(tables, allChains, allRules []object) (chains []Chain) {
 	dormant, rules := map[chainKey]bool{}, map[chainKey][]rule{}
-	for _, o := range lists[0] {
+	for _, o := range tables {
 		dormant[chainKey{o.family, o.text(unix.NFTA_TABLE_NAME), ""}] = o.number(unix.NFTA_TABLE_FLAGS)&unix.NFT_TABLE_F_DORMANT != 0
 	}
-	for _, o := range lists[2] {
+	for _, o := range allRules {
 		key := chainKey{o.family, o.text(unix.NFTA_RULE_TABLE), o.text(unix.NFTA_RULE_CHAIN)}
 		rules[key] = append(rules[key], parseRule(o.within(unix.NFTA_RULE_EXPRESSIONS)))
 	}
-	var chains []Chain
-	for _, o := range lists[1] {
+	for _, o := range allChains {
 		c := parseChain(o)
 		key := chainKey{c.Family, c.Table, c.Name}
 		if c.Hook != 0 && !dormant[chainKey{c.Family, c.Table, ""}] && (c.DropsByDefault || mayDrop(rules, key, map[string]bool{})) {
@@ -108,7 +111,7 @@ func Read(deadline time.Time) ([]Chain, error) {
 			chains = append(chains, c)
 		}
 	}
-	return chains, nil
+	return chains
 }
 
 func parseChain(o object) Chain {
