@@ -4,9 +4,20 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"text/tabwriter"
+
+	"golang.org/x/term"
 )
+
+// Terminal returns the terminal that w writes to, or nil.
+func Terminal(w io.Writer) *os.File {
+	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+		return file
+	}
+	return nil
+}
 
 // Table is rows of text in aligned columns. The zero value has no heading.
 type Table struct{ rows []string }

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"golang.org/x/term"
+
+	"github.com/mcastd/mcastd/internal/cli"
 )
 
 // Escape codes of the VT100, which a serial console has too.
@@ -26,7 +28,7 @@ type screen struct {
 
 // openScreen returns nil unless out is a terminal that can move its cursor.
 func openScreen(out io.Writer) *screen {
-	if file, ok := out.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
+	if file := cli.Terminal(out); file != nil && os.Getenv("TERM") != "dumb" {
 		return &screen{terminal: file}
 	}
 	return nil

@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/mcastd/mcastd/internal/cli"
 	"github.com/mcastd/mcastd/internal/lab/bench"
@@ -184,7 +182,7 @@ func (s *benchSettings) run(cmd *cobra.Command) (err error) {
 
 // trialBar shows itself only on a terminal.
 func trialBar(w io.Writer, trials int) *progressbar.ProgressBar {
-	if file, ok := w.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if cli.Terminal(w) == nil {
 		w = io.Discard
 	}
 	return progressbar.NewOptions(trials, progressbar.OptionSetWriter(w), progressbar.OptionSetWidth(20),

@@ -10,8 +10,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
+	"github.com/mcastd/mcastd/internal/cli"
 	"github.com/mcastd/mcastd/internal/sim/report"
 	"github.com/mcastd/mcastd/internal/sim/sweep"
 )
@@ -63,9 +63,8 @@ func checkWritable(path string) error {
 
 // newBar shows itself only on a terminal.
 func newBar(w io.Writer, total time.Duration) *progressbar.ProgressBar {
-	file, isFile := w.(*os.File)
 	return progressbar.NewOptions64(total.Microseconds(),
-		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(isFile && term.IsTerminal(int(file.Fd()))),
+		progressbar.OptionSetWriter(w), progressbar.OptionSetVisibility(cli.Terminal(w) != nil),
 		progressbar.OptionSetDescription("simulating"), progressbar.OptionThrottle(100*time.Millisecond),
 		progressbar.OptionClearOnFinish())
 }
