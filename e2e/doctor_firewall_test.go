@@ -108,7 +108,7 @@ func TestDoctorOpensAClosedHostWithFewPrivileges(t *testing.T) {
 			if !strings.HasPrefix(string(f.Kind), "firewall_") {
 				t.Fatalf("a symptom was reported: %+v", f)
 			}
-			m.shell(patient, quoted(f))
+			m.shell(quoted(f))
 		}
 		return len(findings) == 0 && heard()
 	})
@@ -125,7 +125,7 @@ func TestDoctorSaysWhatAnIdleFirewallHides(t *testing.T) {
 			t.Parallel()
 			m := clinic(t, "")
 			m.firewall(rules)
-			m.awaitLinks(patient, 1)
+			m.awaitLinks(1)
 			m.awaitUnchecked("firewall", reason)
 		})
 	}

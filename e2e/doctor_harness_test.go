@@ -35,26 +35,27 @@ func (m *mesh) startGreeting(node int, settings string, flags ...string) {
 	m.start(node, append(flags, "--config", writeFile(m.t, oftenGreeting+settings))...)
 }
 
-func (m *mesh) tryShell(node int, script string) error {
+// tryShell runs a script on the patient.
+func (m *mesh) tryShell(script string) error {
 	m.t.Helper()
 	needProgram(m.t, "ip")
 	lock := "XTABLES_LOCKFILE=" + filepath.Join(m.Dir(), "xtables.lock")
-	if text, code := m.run(node, "env", lock, "sh", "-ec", script); code != 0 {
+	if text, code := m.run(patient, "env", lock, "sh", "-ec", script); code != 0 {
 		return fmt.Errorf("%s\nexited with %d: %s", script, code, text)
 	}
 	return nil
 }
 
-func (m *mesh) shell(node int, script string) {
+func (m *mesh) shell(script string) {
 	m.t.Helper()
-	must(m.t, m.tryShell(node, script))
+	must(m.t, m.tryShell(script))
 }
 
 // firewall loads the patient's rules, which a kernel may be unable to take.
 func (m *mesh) firewall(script string) {
 	m.t.Helper()
 	needProgram(m.t, strings.Fields(script)[0])
-	labtest.Need(m.t, m.tryShell(patient, script))
+	labtest.Need(m.t, m.tryShell(script))
 }
 
 func (m *mesh) diagnose(node int) (d status.Diagnosis) {
@@ -103,16 +104,16 @@ func (m *mesh) expectHealthy(node int) {
 	eventually(m.t, "every check is made", func() bool { return len(m.expectNoFinding(node).Unchecked) == 0 })
 }
 
-func (m *mesh) awaitCured(node int) {
+func (m *mesh) awaitCured() {
 	m.t.Helper()
-	eventually(m.t, "the finding has gone", func() bool { return len(m.diagnose(node).Findings) == 0 })
+	eventually(m.t, "the finding has gone", func() bool { return len(m.diagnose(patient).Findings) == 0 })
 }
 
-// awaitLinks waits for a node to have so many neighbours that hear it.
-func (m *mesh) awaitLinks(node, count int) {
+// awaitLinks waits for the patient to have so many neighbours that hear it.
+func (m *mesh) awaitLinks(count int) {
 	m.t.Helper()
 	eventually(m.t, "the neighbours are known", func() bool {
-		return len(slices.DeleteFunc(m.status(node).Neighbors, func(n status.Neighbor) bool { return !n.Symmetric })) == count
+		return len(slices.DeleteFunc(m.status(patient).Neighbors, func(n status.Neighbor) bool { return !n.Symmetric })) == count
 	})
 }
 
@@ -125,6 +126,6 @@ func (m *mesh) takeCure(f status.Finding) {
 	if strings.HasPrefix(quoted(f), "sysctl") {
 		needProgram(m.t, "sysctl")
 	}
-	m.shell(patient, quoted(f))
-	m.awaitCured(patient)
+	m.shell(quoted(f))
+	m.awaitCured()
 }

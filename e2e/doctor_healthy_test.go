@@ -32,7 +32,7 @@ func TestDoctorPassesAHealthyNodeAndDisturbsNoFlow(t *testing.T) {
 			t.Parallel()
 			m := newMesh(t, lab.Line(3))
 			must(t, m.StartDaemons(t.Context(), keyed(t, c.key, "--protocol", c.protocol, "--config", writeFile(t, oftenGreeting))...))
-			m.awaitLinks(patient, 2)
+			m.awaitLinks(2)
 			m.expectHealthy(patient)
 
 			sender, near, far := m.senderTo(1, c.to), m.receiverOf(patient, c.to, ""), m.receiverOf(3, c.to, "")
@@ -51,7 +51,7 @@ func TestDoctorAnswersSeveralClientsAtOnceOnDefaultTimers(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))
 	must(t, m.StartDaemons(t.Context()))
-	m.awaitLinks(patient, 1)
+	m.awaitLinks(1)
 	m.receiver(patient)
 	var clients sync.WaitGroup
 	for range 4 {
@@ -67,7 +67,7 @@ func TestDoctorAnswersSeveralClientsAtOnceOnDefaultTimers(t *testing.T) {
 func TestDoctorPassesALossyLink(t *testing.T) {
 	t.Parallel()
 	m := clinic(t, "")
-	m.awaitLinks(patient, 1)
+	m.awaitLinks(1)
 	must(t, m.Link(1, patient).SetLoss(0.4))
 	eventually(t, "datagrams cross both ways", m.converse(group)())
 	for range 3 {
@@ -100,11 +100,30 @@ func TestDoctorPassesAHarmlessFirewallAndOtherNetworks(t *testing.T) {
 	m := clinic(t, "")
 	m.firewall(nft("inet", "input", "drop", admitOurs) + nft("inet", "output", "drop", admitOurs) +
 		nft("netdev", radioIngress, "accept", "tcp dport 23 drop;"))
-	m.shell(patient, addEthernet+"ip route add default dev eth0; ip route add 198.51.100.0/24 dev eth0 table 7; ip rule add lookup 7")
+	m.shell(addEthernet+"ip route add default dev eth0; ip route add 198.51.100.0/24 dev eth0 table 7; ip rule add lookup 7")
 	m.receiverOf(patient, netip.MustParseAddrPort("224.0.0.251:5353"), "eth0")
-	m.awaitLinks(patient, 1)
+	m.awaitLinks(1)
 	eventually(t, "datagrams cross both ways", m.converse(group)())
 	m.expectHealthy(patient)
+}
+
+func TestDoctorPassesALANPortAndASourceSpecificJoin(t *testing.T) {
+	eachFamily(t, func(t *testing.T, to netip.AddrPort) {
+		t.Helper()
+		m := newMesh(t, lab.Line(2))
+		m.newLAN(false, patient).host(1).receiver(to)
+		m.startGreeting(1, "")
+		m.startWithPorts(patient, oftenGreeting, lanPort)
+		source := netip.MustParseAddr("10.77.0.9")
+		if to.Addr().Is6() {
+			source = netip.MustParseAddr("fd77::9")
+		}
+		_, socket := m.unjoined(patient, to)
+		must(t, socket.JoinSourceSpecificGroup(nil, udpAddr(to.Addr()), udpAddr(source)))
+		eventually(t, "the join is known", func() bool { return m.isMember(patient, to.Addr()) })
+		m.awaitLinks(1)
+		m.expectHealthy(patient)
+	})
 }
 
 func TestDoctorGivesNoApplicationADatagram(t *testing.T) {
@@ -120,7 +139,7 @@ func TestDoctorGivesNoApplicationADatagram(t *testing.T) {
 				return errors.Join(memberErr, err)
 			}))
 		}
-		m.awaitLinks(patient, 1)
+		m.awaitLinks(1)
 		eventually(t, "the join is known", func() bool { return m.isMember(patient, to.Addr()) })
 		m.expectHealthy(patient)
 		// Connection tracking checks a datagram before UDP does.

@@ -33,7 +33,7 @@ func TestDoctorCuresAFaultOfTheHost(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := clinic(t, "")
-			m.shell(patient, c.cause)
+			m.shell(c.cause)
 			m.takeCure(m.awaitFinding(patient, c.kind, c.subject))
 		})
 	}
@@ -45,7 +45,7 @@ func TestDoctorFindsAMissingRadioAndThenNoDaemon(t *testing.T) {
 	must(t, m.Node(patient).Radio.Unplug())
 	m.awaitFinding(patient, status.RadioMissing, lab.RadioName)
 	must(t, m.Node(patient).Radio.Plug())
-	m.awaitCured(patient)
+	m.awaitCured()
 	m.stop(patient)
 	m.awaitFinding(patient, status.NoDaemon, m.Node(patient).Socket())
 }
@@ -53,14 +53,14 @@ func TestDoctorFindsAMissingRadioAndThenNoDaemon(t *testing.T) {
 func TestDoctorJudgesEachRadioAndPort(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))
-	m.shell(patient, addEthernet)
+	m.shell(addEthernet)
 	m.startGreeting(1, "")
 	e := m.startEditable(patient, oftenGreeting+"interfaces = ['wlan0', 'eth0']")
-	m.shell(patient, "ip link set eth1 down")
+	m.shell("ip link set eth1 down")
 	if f := m.awaitFinding(patient, status.RadioDown, "eth0"); !strings.Contains(f.Problem, "no carrier") {
 		t.Error(f)
 	}
-	m.shell(patient, "ip tuntap add tun0 mode tun")
+	m.shell("ip tuntap add tun0 mode tun")
 	e.reload(oftenGreeting+"interfaces = ['wlan0', 'tun0']", "Applied: interfaces")
 	m.awaitFinding(patient, status.RadioUnusable, "tun0")
 	e.reload(oftenGreeting+oneRadio+"lan.interfaces = ['eth0']", "Applied: interfaces, lan.interfaces")
@@ -77,7 +77,7 @@ func TestDoctorFindsAJoinOnTheWrongInterface(t *testing.T) {
 		t.Helper()
 		m := newMesh(t, lab.Line(2))
 		m.startGreeting(1, "")
-		m.shell(patient, addEthernet)
+		m.shell(addEthernet)
 		e := m.startEditable(patient, oftenGreeting+oneRadio)
 
 		onEthernet := m.receiverOf(patient, to, "eth0")
@@ -129,10 +129,10 @@ func TestDoctorFindsAReversePathFilterOnTheRadio(t *testing.T) {
 			m.setFilter("0", "all", lab.RadioName)
 			m.readdress(1, "10.1.0.1/24")
 			must(t, m.Node(patient).Sysctl("net/ipv4/conf/wlan0/rp_filter", "1"))
-			m.shell(patient, c.cause)
+			m.shell(c.cause)
 			must(t, m.StartDaemons(t.Context(), "--config", writeFile(t, oftenGreeting)))
 			m.takeCure(m.awaitFinding(patient, status.ReversePathFilter, c.subject))
-			m.awaitLinks(patient, 1)
+			m.awaitLinks(1)
 		})
 	}
 }

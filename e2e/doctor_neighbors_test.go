@@ -17,7 +17,7 @@ func TestDoctorFindsNoNeighbours(t *testing.T) {
 	m.startGreeting(patient, "link.neighbor_timeout = '1m'")
 	m.awaitFinding(patient, status.NoNeighbors, "")
 	m.startGreeting(1, "")
-	m.awaitCured(patient)
+	m.awaitCured()
 	must(t, m.Link(1, patient).Cut())
 	m.awaitUnchecked("neighbors", "no neighbour answered")
 }
@@ -32,7 +32,7 @@ func TestDoctorFindsAOneWayLink(t *testing.T) {
 			m.startGreeting(patient, "", keyed(t, key)...)
 			m.awaitFinding(patient, status.OneWayLink, m.Node(1).Address())
 			must(t, m.Link(1, patient).Restore())
-			m.awaitCured(patient)
+			m.awaitCured()
 		})
 	}
 }
@@ -43,7 +43,7 @@ func TestDoctorFindsAnotherProtocol(t *testing.T) {
 	f := m.awaitFinding(patient, status.OtherProtocol, m.Node(1).Address())
 	m.stop(1)
 	m.startGreeting(1, quoted(f))
-	m.awaitCured(patient)
+	m.awaitCured()
 }
 
 func TestDoctorFindsAnotherKey(t *testing.T) {
@@ -65,7 +65,7 @@ func TestDoctorFindsAnotherKey(t *testing.T) {
 			if text, code := m.run(1, "mcastctl", "reload"); code != 0 {
 				t.Fatal(text)
 			}
-			m.awaitCured(patient)
+			m.awaitCured()
 		})
 	}
 }
@@ -76,7 +76,7 @@ func TestDoctorFindsTheSameID(t *testing.T) {
 	f := m.awaitFinding(patient, status.IDClash, "10.77.0.1")
 	m.stop(patient)
 	m.startGreeting(patient, quoted(f))
-	m.awaitCured(patient)
+	m.awaitCured()
 }
 
 // The kernel drops such a node's packets, so the daemon itself knows only its good neighbour.
@@ -86,7 +86,7 @@ func TestDoctorFindsTheSameAddress(t *testing.T) {
 	m.readdress(3, m.Node(patient).Radio.Address.String())
 	must(t, m.StartDaemons(t.Context(), "--config", writeFile(t, oftenGreeting)))
 	m.takeCure(m.awaitFinding(patient, status.IDClash, m.Node(patient).Address()))
-	m.awaitLinks(patient, 2)
+	m.awaitLinks(2)
 }
 
 func TestDoctorFindsAnotherWireFormat(t *testing.T) {

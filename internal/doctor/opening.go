@@ -48,8 +48,12 @@ func (j *judgement) admit(o opening) string {
 				commands = append(commands, command)
 			}
 		}
-		if c.Manager == netfilter.Firewalld && o.group.Is6() {
-			advice += "; IPv6 also needs IPv6_rpfilter=no in firewalld.conf"
+		switch c.Manager {
+		case netfilter.Ufw: // It saves its rules.
+			advice = ""
+		case netfilter.Firewalld:
+			advice = ", and again with --permanent" + pick(o.group.Is6(), "; also set `IPv6_rpfilter=no` in firewalld.conf, and restart firewalld", "")
+		default:
 		}
 	}
 	if len(commands) > 0 {

@@ -27,9 +27,9 @@ func (r Radio) wrongMode() bool {
 
 // judgeRadio gives the first thing to mend, since the next may go with it.
 func (j *judgement) judgeRadio(r Radio) {
-	const ours = ", with your mesh's name and frequency for mcastd and 2412"
+	const ours = ", with your mesh's name and frequency for mcastd and 2412; a join takes some seconds"
 	name := word(r.Name)
-	up, join := "ip link set "+name+" up", "iw dev "+name+" ibss join mcastd 2412"
+	up, join := "ip link set "+name+" up", "iw dev "+name+" ibss join mcastd 2412 fixed-freq"
 	if r.Mode == ModeMesh {
 		join = "iw dev " + name + " mesh join mcastd freq 2412 mesh_fwding=0"
 	}

@@ -70,10 +70,10 @@ func (w *airWatch) readOutside() {
 		if !ok || d.to != w.control {
 			return
 		}
-		link := from.(*unix.SockaddrLinklayer)
-		if link.Pkttype == unix.PACKET_OUTGOING {
+		switch link := from.(*unix.SockaddrLinklayer); link.Pkttype {
+		case unix.PACKET_OUTGOING:
 			w.ControlSent = true
-		} else if link.Pkttype == unix.PACKET_MULTICAST {
+		case unix.PACKET_MULTICAST:
 			w.heard(d, wire.MAC(link.Addr[:]))
 		}
 	})

@@ -95,10 +95,10 @@ func (w *deviceWatch) clean() bool {
 // application gets. It is empty, and a mark follows it. Its checksum covers the mark, as
 // connection tracking expects; UDP cuts the mark off first, and so discards the datagram.
 func probePacket(from netip.Addr, to netip.AddrPort, number uint16) []byte {
-	udp := make([]byte, udpHeader)
-	binary.BigEndian.PutUint16(udp, to.Port())
-	binary.BigEndian.PutUint16(udp[2:], to.Port())
-	binary.BigEndian.PutUint16(udp[4:], udpHeader)
+	var udp []byte
+	for _, field := range []uint16{to.Port(), to.Port(), udpHeader, 0} {
+		udp = binary.BigEndian.AppendUint16(udp, field)
+	}
 	udp = binary.BigEndian.AppendUint16(append(udp, probeMark...), number)
 	// Zero would mean that there is no checksum.
 	binary.BigEndian.PutUint16(udp[6:], cmp.Or(inet.Checksum(inet.PseudoHeader(from, to.Addr(), inet.UDP, len(udp)), udp), 0xffff))

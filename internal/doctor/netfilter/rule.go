@@ -3,6 +3,7 @@ package netfilter
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -78,8 +79,7 @@ func (c *Chain) FateOf(frame Frame) Fate {
 	}
 	// From the last rule back, fate is what becomes of a frame that gets past this one.
 	fate := byDefault
-	for i := len(c.rules) - 1; i >= 0; i-- {
-		r := c.rules[i]
+	for _, r := range slices.Backward(c.rules) {
 		if r.returns {
 			r.decides, r.fate = true, byDefault
 		}
