@@ -76,7 +76,7 @@ func boot(t *testing.T, node *lab.Node, shared string) *container {
 	t.Cleanup(func() {
 		if t.Failed() {
 			log, _ := os.ReadFile(console.Name())
-			journal, _ := c.try("journalctl --no-pager --unit mcastd --lines 60 | cut -c -200")
+			journal, _ := c.try("journalctl --unit mcastd --output cat | grep -E '^(info|warn|error|mcast)' | tail -n 60")
 			t.Logf("console:\n%s\njournal:\n%s", log, journal)
 		}
 		nspawn.Signal(syscall.SIGTERM)

@@ -153,8 +153,7 @@ func (in *installation) refusedStart(t *testing.T) {
 
 func (in *installation) start(t *testing.T) {
 	in.run(t, `mcastctl keygen /etc/mcastd/keys
-		sed -i -e '0,/^#interfaces = .*/s//interfaces = ["wlan0"]/' `+configFile+`
-		sed -i -e 's|^#key_file = .*|key_file = "/etc/mcastd/keys"|' `+configFile+`
+		sed -i '1i interfaces = ["wlan0"]\nkey_file = "/etc/mcastd/keys"' `+configFile+`
 		chmod 600 /dev/net/tun
 		systemctl enable --now mcastd
 		mcastctl join `+storedGroup)
@@ -192,10 +191,10 @@ func (in *installation) privileges(t *testing.T) {
 	const bindServiceAdminAndRaw = "0000000000003400"
 	expectContains(t, in.run(t, "cat "+process+"/status"), "CapEff:\t"+bindServiceAdminAndRaw, "CapBnd:\t"+bindServiceAdminAndRaw)
 
-	const stranger, operator = "setpriv --reuid nobody --regid nogroup --clear-groups ", "setpriv --reuid nobody --regid nogroup --groups mcastd "
-	in.run(t, operator+"mcastctl status")
-	in.expectFailure(t, stranger+"mcastctl status")
-	expectContains(t, in.expectFailure(t, operator+"cat /etc/mcastd/keys"), "Permission denied")
+	const asNobody = "runuser --user nobody -- "
+	in.expectFailure(t, asNobody+"mcastctl status")
+	in.run(t, "usermod -aG mcastd nobody; "+asNobody+"mcastctl status")
+	expectContains(t, in.expectFailure(t, asNobody+"cat /etc/mcastd/keys"), "Permission denied")
 }
 
 func (in *installation) reload(t *testing.T) {
@@ -271,7 +270,11 @@ func (in *installation) upgrade(t *testing.T) {
 
 func (in *installation) doctor(t *testing.T) {
 	var report string
-	defer func() { t.Log(report) }()
+	defer func() {
+		if t.Failed() {
+			t.Log(report)
+		}
+	}()
 	labtest.Eventually(t, "doctor finds nothing", func() bool {
 		var err error
 		report, err = in.try("mcastctl doctor --json")
@@ -285,7 +288,7 @@ func (in *installation) purge(t *testing.T) {
 	in.expectFailure(t, "ip link show mcast0")
 	in.run(t, "test -s "+configFile+"; test -s /etc/mcastd/keys")
 
-	t.Log(in.run(t, "dpkg --purge mcastd"))
+	in.expect(t, "dpkg --purge mcastd >/dev/null", "")
 	if diff := cmp.Diff(in.pristine, in.inventory(t)); diff != "" {
 		t.Errorf("the host differs (-before +after):\n%s", diff)
 	}
