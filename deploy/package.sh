@@ -31,10 +31,13 @@ export CGO_ENABLED=0 GOOS=linux GOARM=7 GOMIPS=softfloat
 
 go_build() { go build -buildvcs=$vcs -ldflags='-s -w' "$@"; }
 
+commit_of() { go version -m "$1" | sed -n '/vcs\./p'; }
+
 # build PLATFORM leaves the programs in $work/PLATFORM.
 build() {
 	[ ! -d "$work/$1" ] || return 0
 	GOARCH=${1/armv7/arm} go_build -o "$work/$1/" ./cmd/...
+	[ "$(commit_of "$work/$1/mcastd")" = "$(commit_of "$work/manual")" ] || die "the source is no longer $version: build again"
 	local size
 	size=$(stat -c %s "$work/$1/mcastd")
 	echo "$1: mcastd has $size bytes"

@@ -1,5 +1,6 @@
 //go:build service
 
+//nolint:thelper // the steps are subtests, and a failure should name its own line
 package service_test
 
 import (
