@@ -114,8 +114,9 @@ test-wifi: guest ## Test on Linux's Wi-Fi stack in a QEMU guest; RUN=regexp pick
 	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh test '$(value RUN)'
 
 test-wifi-service: export WIFI_VM_TIMEOUT ?= 600
-test-wifi-service: guest trial-deb ## Test the package under systemd in that guest
-	cp $(TRIAL)/*.deb $(GUEST)/mcastd.deb
+test-wifi-service: guest trial-deb ## Follow the deployment guide under systemd in that guest
+	rm -f $(GUEST)/*.deb
+	cp $(TRIAL)/*.deb docs/deployment.md $(GUEST)/
 	root=$$(e2e/service/make-root.sh) && WIFI_VM_ROOT=$$root e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh service
 
 # On a real clock, an emulated processor cannot keep up with five daemons.

@@ -109,9 +109,9 @@ func measureStream(b *testing.B, line *mesh, air *medium, members []int) {
 	b.Helper()
 	var receivers []*traffic.Receiver
 	for _, number := range members {
-		receivers = append(receivers, line.node(number).join(b))
+		receivers = append(receivers, join(b, line.node(number)))
 	}
-	sender := line.node(1).newSender(b)
+	sender := newSender(b, line.node(1))
 	stop := sender.Background(b.Context(), benchSize, benchPace)
 	for _, receiver := range receivers {
 		labtest.Eventually(b, "the stream arrives", func() bool { return receiver.Tally(sender.Since(0)).Delivered > 0 })

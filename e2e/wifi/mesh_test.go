@@ -145,7 +145,7 @@ func output(tb testing.TB, cmd *exec.Cmd) []byte {
 	return out
 }
 
-func (n *node) join(tb testing.TB) *traffic.Receiver {
+func join(tb testing.TB, n traffic.Host) *traffic.Receiver {
 	tb.Helper()
 	receiver, err := traffic.Join(n, group, "")
 	must(tb, err)
@@ -153,7 +153,7 @@ func (n *node) join(tb testing.TB) *traffic.Receiver {
 	return receiver
 }
 
-func (n *node) newSender(tb testing.TB) *traffic.Sender {
+func newSender(tb testing.TB, n traffic.Host) *traffic.Sender {
 	tb.Helper()
 	sender, err := traffic.NewSender(n, group)
 	must(tb, err)
@@ -171,9 +171,9 @@ type stream struct {
 const streamLength, streamPace = 50, 20 * time.Millisecond
 
 // openStream returns once the mesh has found a route.
-func openStream(t *testing.T, from, to *node) stream {
+func openStream(t *testing.T, from, to traffic.Host) stream {
 	t.Helper()
-	receiver, sender := to.join(t), from.newSender(t)
+	receiver, sender := join(t, to), newSender(t, from)
 	labtest.Eventually(t, "a first datagram arrives", func() bool {
 		sender.Stream(t.Context(), 1, traffic.MinSize, 10*streamPace)
 		return receiver.Tally(sender.Since(0)).Delivered > 0
