@@ -100,7 +100,7 @@ func TestDoctorPassesAHarmlessFirewallAndOtherNetworks(t *testing.T) {
 	m := clinic(t, "")
 	m.firewall(nft("inet", "input", "drop", admitOurs) + nft("inet", "output", "drop", admitOurs) +
 		nft("netdev", radioIngress, "accept", "tcp dport 23 drop;"))
-	m.shell(addEthernet+"ip route add default dev eth0; ip route add 198.51.100.0/24 dev eth0 table 7; ip rule add lookup 7")
+	m.shell(addEthernet + "ip route add default dev eth0; ip route add 198.51.100.0/24 dev eth0 table 7; ip rule add lookup 7")
 	m.receiverOf(patient, netip.MustParseAddrPort("224.0.0.251:5353"), "eth0")
 	m.awaitLinks(1)
 	eventually(t, "datagrams cross both ways", m.converse(group)())
