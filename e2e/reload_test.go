@@ -103,9 +103,9 @@ func TestABadFileChangesNothingAndSaysWhy(t *testing.T) {
 		oneRadio + deny + "[link]\nhello_intervl = '1s'\n": "test.toml:6: link.hello_intervl: unknown key",
 		oneRadio + deny + "[link":                          "test.toml:5",
 		"":                                                 "no mesh interface",
-		oneRadio + "key_file = '/absent/keys'\n" + deny:    "/absent/keys",
-		oneRadio + "socket_group = 'absent'\n" + deny:      `no group "absent"`,
-		"interfaces = ['mcast0']\n[device]\nname = 'm1'":   "restart mcastd",
+		oneRadio + "key_file = '/absent/keys'\n" + deny:  "/absent/keys",
+		oneRadio + "socket_group = 'absent'\n" + deny:    `no group "absent"`,
+		"interfaces = ['mcast0']\n[device]\nname = 'm1'": "restart mcastd",
 	} {
 		e.write(text)
 		if got, code := m.run(1, "mcastctl", "reload"); code != 1 || !strings.Contains(got, reason) || strings.Contains(got, "--help") {

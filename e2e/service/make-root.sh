@@ -22,7 +22,7 @@ if [ ! -d "$root" ]; then
 	# Its mounts are private, so that an interruption leaves none behind.
 	unshare --mount mmdebstrap --quiet --variant=apt --include="$packages" --dpkgopt=force-unsafe-io \
 		--aptopt='Acquire::Retries "3"' --aptopt='Acquire::Languages "none"' \
-		"$suite" "$partial/root" "deb http://deb.debian.org/debian $suite main" >&2
+		"$suite" "$partial/root" >&2
 	mv -T "$partial/root" "$root"
 fi
 echo "$root"
