@@ -98,7 +98,8 @@ func TestPingShowsTheMembersAndReachesNoApplication(t *testing.T) {
 			Delay         float64 `json:"min_delay_s"`
 		}
 	}
-	if code != 0 || json.Unmarshal([]byte(text[strings.Index(text, "{"):]), &report) != nil || len(report.Members) != 2 {
+	_, object, _ := strings.Cut(text, "{") // what goes to stderr may come first
+	if code != 0 || json.Unmarshal([]byte("{"+object), &report) != nil || len(report.Members) != 2 {
 		t.Fatalf("ping exited with %d: %s", code, text)
 	}
 	for i, node := range []int{2, 4} {
