@@ -24,8 +24,7 @@ func (n *node) diagnose(t *testing.T) (d status.Diagnosis) {
 	return d
 }
 
-// cureFinding waits for a finding to be the only one, and pastes its cure with the test's
-// network in place of the example.
+// cureFinding waits for a finding to be the only one, and pastes its cure.
 func (n *node) cureFinding(t *testing.T, kind status.FindingKind) {
 	t.Helper()
 	var found []status.Finding
@@ -33,7 +32,7 @@ func (n *node) cureFinding(t *testing.T, kind status.FindingKind) {
 		found = n.diagnose(t).Findings
 		return len(found) == 1 && found[0].Kind == kind && found[0].Subject == lab.RadioName
 	})
-	cure := strings.Replace(strings.Split(found[0].Cure, "`")[1], "join mcastd", "join test", 1)
+	cure := strings.Split(found[0].Cure, "`")[1]
 	must(t, n.Do(func() error {
 		if out, err := exec.Command("sh", "-c", cure).CombinedOutput(); err != nil {
 			t.Errorf("%s: %v: %s", cure, err, out)

@@ -36,9 +36,9 @@ type mode struct {
 
 var (
 	// With a fixed frequency and BSSID, no cells have to merge.
-	ibss = mode{"ibss", "ibss", "ibss join test 2412 fixed-freq 02:ca:fe:00:00:01"}
+	ibss = mode{"ibss", "ibss", "ibss join mcastd 2412 fixed-freq 02:6d:63:61:73:74"}
 	// Relaying is mcastd's job, so the mesh's own is off.
-	meshPoint = mode{"802.11s", "mp", "mesh join test freq 2412 mesh_fwding=0"}
+	meshPoint = mode{"802.11s", "mp", "mesh join mcastd freq 2412 mesh_fwding=0"}
 )
 
 // loadRadios makes radios that last until the test ends, and returns their phys.

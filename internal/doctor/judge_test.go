@@ -212,6 +212,24 @@ func TestACureSpeaksToTheFirewallsManager(t *testing.T) {
 	}
 }
 
+func TestACureJoinsTheNetworkThatThePackageDoes(t *testing.T) {
+	script, err := os.ReadFile("../../deploy/radio/radio-up.sh")
+	if err != nil {
+		t.Fatal(err)
+	}
+	values := map[string]string{"radio": "wlan0"}
+	for _, match := range regexp.MustCompile(`\$\{(\w+):=(.*?)\}`).FindAllStringSubmatch(string(script), -1) {
+		values[match[1]] = match[2]
+	}
+	commands := os.Expand(strings.ReplaceAll(string(script), `"`, ""), func(name string) string { return values[name] })
+	for _, mode := range []string{ModeIBSS, ModeMesh} {
+		found := diagnose(func(_ *Facts, r *Radio) { r.Mode, r.Carrier = mode, false }).Findings
+		if join := strings.Split(found[0].Cure, "`")[1]; !strings.Contains(commands, "\t"+join+"\n") {
+			t.Errorf("radio-up.sh does not run %s", join)
+		}
+	}
+}
+
 func TestANameIsOneWordToTheShell(t *testing.T) {
 	for name, want := range map[string]string{"wlan0.5": "wlan0.5", "a;b": "'a;b'", "a$b": "'a$b'", "it's": `'it'\''s'`} {
 		if got := word(name); got != want {

@@ -81,7 +81,8 @@ func (j *judgement) findAlone() {
 	radio := those(j.Radios, Radio.InUse)[0]
 	var wifi string
 	if radio.Mode != "" {
-		wifi = fmt.Sprintf("compare `iw dev %s info` on both, and ", word(radio.Name))
+		// Two cells can share a name and a channel, and only "link" shows the BSSID.
+		wifi = fmt.Sprintf("compare `iw dev %s %s` on both, and ", word(radio.Name), pick(radio.Mode == ModeIBSS, "link", "info"))
 	}
 	j.find(status.NoNeighbors, "", "no other node is heard on "+some(j.Config.Interfaces),
 		fmt.Sprintf("start mcastd on a node in range, with control_group %s and control_port %d; if it runs, %srun `mcastctl doctor` there, "+

@@ -25,14 +25,20 @@ func (r Radio) wrongMode() bool {
 	return r.Mode != "" && r.Mode != ModeIBSS && r.Mode != ModeMesh && r.Mode != ModeOCB
 }
 
+// joinCommand is that of radio-up.sh. Without the BSSID, a radio whose scan misses
+// its neighbours starts a cell of its own.
+func (j *judgement) joinCommand(r Radio) string {
+	format := pick(r.Mode == ModeMesh,
+		"iw dev %s mesh join mcastd freq 2412 mcast-rate %v mesh_fwding=0",
+		"iw dev %s ibss join mcastd 2412 fixed-freq 02:6d:63:61:73:74 mcast-rate %v")
+	return fmt.Sprintf(format, word(r.Name), j.Config.Link.BroadcastMbps)
+}
+
 // judgeRadio gives the first thing to mend, since the next may go with it.
 func (j *judgement) judgeRadio(r Radio) {
-	const ours = ", with your mesh's name and frequency for mcastd and 2412; a join takes some seconds"
+	ours := ", or the same with your mesh's " + pick(r.Mode == ModeMesh, "name and frequency", "name, frequency and BSSID")
 	name := word(r.Name)
-	up, join := "ip link set "+name+" up", "iw dev "+name+" ibss join mcastd 2412 fixed-freq"
-	if r.Mode == ModeMesh {
-		join = "iw dev " + name + " mesh join mcastd freq 2412 mesh_fwding=0"
-	}
+	up, join := "ip link set "+name+" up", j.joinCommand(r)
 	switch {
 	case r.Missing:
 		j.find(status.RadioMissing, r.Name, "there is no interface "+r.Name,
