@@ -121,7 +121,7 @@ func (r *router) endLANTurn(now time.Duration) time.Duration {
 		r.nextReach = now + reachInterval
 		reach := r.reach(now)
 		for _, p := range r.lans {
-			p.SetNode(r.node.ID(), reach)
+			p.SetNode(now, r.node.ID(), reach)
 		}
 	}
 	deadline := protocol.Never

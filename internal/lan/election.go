@@ -16,6 +16,8 @@ const (
 	peerTimeout = 5 * helloInterval
 	// listenTime is how long a port that comes up looks for a forwarder.
 	listenTime = 2*helloInterval + helloInterval/2
+	// answerTime is longer than a hello takes to a peer and the peer's takes back.
+	answerTime = 100 * time.Millisecond
 	maxPeers   = 16
 )
 
@@ -78,6 +80,19 @@ func (e *election) forwarding(now time.Duration) bool { return e.self.Forwarding
 
 // prompt brings the next hello forward.
 func (e *election) prompt() { e.nextHello = min(e.nextHello, e.self.heard+helloPause) }
+
+// describe changes what the hellos say. Until they hear of a better reach, peers may start
+// as if they were the best, so this port listens for that before it starts.
+func (e *election) describe(now time.Duration, id wire.NodeID, reach wire.Reach) {
+	if id == e.self.Sender && reach == e.self.Reach {
+		return
+	}
+	e.prompt()
+	if reach > e.self.Reach {
+		e.listenUntil = max(e.listenUntil, max(now, e.nextHello)+answerTime)
+	}
+	e.self.Sender, e.self.Reach = id, reach
+}
 
 func (e *election) find(mac wire.MAC) int {
 	return slices.IndexFunc(e.peers, func(peer candidate) bool { return peer.mac == mac })

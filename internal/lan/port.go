@@ -5,7 +5,6 @@ package lan
 import (
 	"cmp"
 	"errors"
-	"hash/maphash"
 	"net/netip"
 	"slices"
 	"time"
@@ -76,8 +75,7 @@ type Port struct {
 
 // NewPort returns a port that is down. It counts its losses in drops too.
 func NewPort(cfg *config.Config, host Host, drops *status.Drops) *Port {
-	p := &Port{host: host, etherType: cfg.Wire.EtherType, drops: drops, always: alwaysWanted(cfg)}
-	p.recent.seed = maphash.MakeSeed()
+	p := &Port{host: host, etherType: cfg.Wire.EtherType, drops: drops, always: alwaysWanted(cfg), recent: newRecent()}
 	p.election.send = func(hello wire.LANHello) { p.transmit(helloMAC, p.etherType, hello.Append(nil)) }
 	p.querier = querier.New(querier.Config{
 		Settings: querierSettings(cfg), Counters: &p.Counters, Warn: host.Warn,
@@ -142,11 +140,8 @@ func (p *Port) Down() {
 }
 
 // SetNode says what the port's hellos tell of its node.
-func (p *Port) SetNode(id wire.NodeID, reach wire.Reach) {
-	if self := &p.election.self; self.Sender != id || self.Reach != reach {
-		self.Sender, self.Reach = id, reach
-		p.election.prompt()
-	}
+func (p *Port) SetNode(now time.Duration, id wire.NodeID, reach wire.Reach) {
+	p.election.describe(now, id, reach)
 }
 
 // Deadline is when Advance next has work.

@@ -37,6 +37,8 @@ type world struct {
 	onLAN    map[uint32]int // copies of each packet
 	inMesh   map[uint32]int
 	segments bool // each port has a LAN of its own, with the host on all
+	// overlapped is set once two ports have forwarded at the same time.
+	overlapped bool
 }
 
 type testNode struct {
@@ -55,7 +57,7 @@ func newWorld(ports int, rules ...policy.Rule) *world {
 	for i := range ports {
 		n := &testNode{world: w, link: Link{MAC: wire.MAC{2, 5: byte(i + 1)}, MTU: 1500}}
 		n.Port = NewPort(&cfg, n, &n.drops)
-		n.SetNode(wire.NodeID(i+1), wire.ReachNeighbor)
+		n.SetNode(w.now, wire.NodeID(i+1), wire.ReachNeighbor)
 		n.Up(0, n.link)
 		w.nodes = append(w.nodes, n)
 	}
@@ -108,11 +110,10 @@ func (w *world) packet(group netip.Addr) []byte {
 	return packet
 }
 
-// run sends a packet each way in every tick, and returns how many did not cross.
-func (w *world) run(d time.Duration) (lost int) {
-	first := w.packets + 1
+// pass lets time go by, with a packet each way in every tick if busy.
+func (w *world) pass(d time.Duration, busy bool) {
 	for end := w.now + d; w.now < end; w.now += tick {
-		if w.now < end-2*meshDelay {
+		if busy {
 			w.putOnLAN(Frame{From: hostMAC, EtherType: etherTypeIPv4, Payload: w.packet(mDNS)})
 			w.putInMesh(nil, w.packet(mDNS))
 		}
@@ -124,7 +125,15 @@ func (w *world) run(d time.Duration) (lost int) {
 		for _, do := range w.due[w.now] {
 			do()
 		}
+		w.overlapped = w.overlapped || len(w.forwarders()) > 1
 	}
+}
+
+// run is busy until it is time to let the last packets land, and returns how many did not cross.
+func (w *world) run(d time.Duration) (lost int) {
+	first, landing := w.packets+1, min(d, 2*meshDelay)
+	w.pass(d-landing, true)
+	w.pass(landing, false)
 	for number := first; number <= w.packets; number++ {
 		if w.onLAN[number] == 0 || w.inMesh[number] == 0 {
 			lost++
@@ -156,8 +165,8 @@ func TestTakeOver(t *testing.T) {
 	}{
 		"dies":        {func(n *testNode) { n.frozen = true }, peerTimeout},
 		"stops":       {func(n *testNode) { n.Down() }, 2 * tick},
-		"loses radio": {func(n *testNode) { n.SetNode(1, wire.ReachNone) }, helloPause + 2*tick},
-		"is alone":    {func(n *testNode) { n.SetNode(1, wire.ReachRadio) }, helloPause + 2*tick},
+		"loses radio": {func(n *testNode) { n.SetNode(n.world.now, 1, wire.ReachNone) }, helloPause + 2*tick},
+		"is alone":    {func(n *testNode) { n.SetNode(n.world.now, 1, wire.ReachRadio) }, helloPause + 2*tick},
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(3)
@@ -169,7 +178,7 @@ func TestTakeOver(t *testing.T) {
 				t.Errorf("%d lost, forwarders %v", lost, w.forwarders())
 			}
 			first.frozen = false
-			first.SetNode(1, wire.ReachNeighbor)
+			first.SetNode(w.now, 1, wire.ReachNeighbor)
 			first.Up(w.now, first.link)
 			if lost := w.run(5 * time.Second); lost > 0 || w.mostCopies() != 1 || !slices.Equal(w.forwarders(), []int{1}) {
 				t.Errorf("after its return: %d lost, up to %d copies, forwarders %v", lost, w.mostCopies(), w.forwarders())
@@ -178,21 +187,37 @@ func TestTakeOver(t *testing.T) {
 	}
 }
 
+func TestAPortWhoseReachRisesDoesNotStartBesideAnother(t *testing.T) {
+	for rise := listenTime - 3*helloPause; rise <= listenTime+helloPause; rise += tick {
+		w := newWorld(2)
+		w.nodes[0].SetNode(w.now, 1, wire.ReachNone)
+		w.nodes[1].SetNode(w.now, 2, wire.ReachRadio)
+		w.run(rise - 2*tick)
+		w.nodes[0].election.prompt() // so that the hello which tells of the rise must wait
+		w.run(2 * tick)
+		w.nodes[0].SetNode(w.now, 1, wire.ReachNeighbor)
+		w.run(time.Second)
+		if w.overlapped || !slices.Equal(w.forwarders(), []int{0}) {
+			t.Errorf("a rise at %s: two at once %t, forwarders %v", rise, w.overlapped, w.forwarders())
+		}
+	}
+}
+
 func TestNoChangeMakesACopyOrLeavesTheLANUnserved(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		w := newWorld(3)
-		for range 6 {
+		for range 12 {
 			n := w.nodes[rapid.IntRange(0, 2).Draw(t, "node")]
-			n.SetNode(1, wire.Reach(rapid.IntRange(0, 2).Draw(t, "reach")))
+			n.SetNode(w.now, 1, wire.Reach(rapid.IntRange(0, 2).Draw(t, "reach")))
 			if rapid.Bool().Draw(t, "restart") {
 				n.Down()
 				n.Up(w.now, n.link)
 			}
-			w.run(tick * time.Duration(rapid.IntRange(10, 150).Draw(t, "ticks")))
+			w.pass(tick*time.Duration(rapid.IntRange(1, 150).Draw(t, "ticks")), true)
 		}
 		w.run(2 * time.Second)
-		if lost := w.run(time.Second); lost > 0 || w.mostCopies() != 1 {
-			t.Fatalf("%d lost, up to %d copies, forwarders %v", lost, w.mostCopies(), w.forwarders())
+		if lost := w.run(time.Second); lost > 0 || w.mostCopies() != 1 || w.overlapped {
+			t.Fatalf("%d lost, up to %d copies, two at once %t, forwarders %v", lost, w.mostCopies(), w.overlapped, w.forwarders())
 		}
 	})
 }
@@ -254,7 +279,6 @@ func TestMalformedFramesAreCountedAndGoNoFurther(t *testing.T) {
 	}
 }
 
-// FuzzMessages gives a port any message behind sound headers and checksums.
 func TestUnknownKindsAreSkippedAndOtherVersionsReported(t *testing.T) {
 	n := newWorld(1).nodes[0]
 	for _, first := range []byte{0x1f, 0x23, 0x23} {
@@ -270,6 +294,7 @@ func TestUnknownKindsAreSkippedAndOtherVersionsReported(t *testing.T) {
 	}
 }
 
+// FuzzMessages gives a port any message behind sound headers and checksums.
 func FuzzMessages(f *testing.F) {
 	f.Add([]byte{0x22, 0, 0, 0, 0, 0, 0, 2, 4, 0, 0, 0, 239, 1, 1, 1, 6, 0, 0, 1, 239, 1, 1, 1, 10, 0, 0, 1})
 	f.Add([]byte{0x11, 0xff, 0, 0, 0, 0, 0, 0, 7, 0xff, 0, 0})

@@ -6,41 +6,46 @@ import (
 )
 
 const (
-	recentSlots = 4096
+	recentPackets = 4096
 	// recentTime is longer than a packet takes through the mesh, with a wait for a route.
 	recentTime = 5 * time.Second
 )
 
-// recent remembers the packets that were on the LAN lately. A new one may displace another.
+// recent remembers the packets that were on the LAN lately: the last recentPackets at
+// least, and twice as many at most.
 type recent struct {
-	seed  maphash.Seed
-	slots [recentSlots]sighting
+	seed         maphash.Seed
+	newer, older sightings
 }
 
-type sighting struct {
-	hash  uint64
-	until time.Duration
+// sightings says until when each packet, known by its hash, is recent.
+type sightings map[uint64]time.Duration
+
+func newRecent() recent {
+	return recent{seed: maphash.MakeSeed(), newer: sightings{}, older: sightings{}}
 }
 
 // note reports whether the packet was there already.
 func (r *recent) note(now time.Duration, packet []byte) bool {
-	slot, hash := r.slot(packet)
-	seen := slot.hash == hash && now < slot.until
-	*slot = sighting{hash, now + recentTime}
+	hash := maphash.Bytes(r.seed, packet)
+	seen := r.has(now, hash)
+	if len(r.newer) == recentPackets {
+		clear(r.older)
+		r.newer, r.older = r.older, r.newer
+	}
+	r.newer[hash] = now + recentTime
 	return seen
 }
 
 // take is true once for each sighting, so that a sender's own repeats pass.
 func (r *recent) take(now time.Duration, packet []byte) bool {
-	slot, hash := r.slot(packet)
-	seen := slot.hash == hash && now < slot.until
-	if seen {
-		*slot = sighting{}
-	}
+	hash := maphash.Bytes(r.seed, packet)
+	seen := r.has(now, hash)
+	delete(r.newer, hash)
+	delete(r.older, hash)
 	return seen
 }
 
-func (r *recent) slot(packet []byte) (*sighting, uint64) {
-	hash := maphash.Bytes(r.seed, packet)
-	return &r.slots[hash%recentSlots], hash
+func (r *recent) has(now time.Duration, hash uint64) bool {
+	return now < r.newer[hash] || now < r.older[hash]
 }
