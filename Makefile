@@ -18,6 +18,8 @@ SCRIPTS = $(shell grep -rlIE '^.!/(usr/)?bin/(env )?(ba)?sh' . \
 PACKAGES = $(patsubst $(shell go list -m)/%,./%/,$(shell go list ./...))
 # The packages whose code or tests start a goroutine.
 CONCURRENT = $(filter $(dir $(shell grep -rlE '^\s*go [a-z]|\.Go\b' --include='*.go' .)),$(PACKAGES))
+# The packages that have property tests.
+PROPERTIES = $(sort $(dir $(shell grep -rlF rapid.Check --include='*_test.go' .)))
 # End-to-end tests that between them reach each of the daemon's goroutines.
 RACE_E2E ?= OneCopyAcrossFourHops|OperatorsJoin|GoOnAcrossACrash|RadioGoesDown|DeviceIsMended|PortAppears|CaptureIsMended|Rotation|LabRunsAScript
 
@@ -92,7 +94,8 @@ fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 		go test "./$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x || exit 1; \
 	done
 
-chaos: ## Run 1,000 schedules of faults, and bursts of damaged frames, on each protocol
+chaos: ## Run 50,000 cases of each property test, then faults and damaged frames on each protocol
+	RAPID_CHECKS=50000 go test -count 1 -timeout 1h $(PROPERTIES)
 	go test ./internal/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
 
 # With no -trimpath it shares the guest's compiled code, and it is not compressed.
