@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"testing"
 	"time"
 
 	"github.com/mdlayher/packet"
@@ -21,8 +22,14 @@ const (
 	udpAt, udpPayloadAt                      = etherPayloadAt + 20, udpAt + 8
 )
 
+const maxFrame = 1 << 16
+
+var wireNumbers = config.Default().Wire
+
 // recorder keeps the frames that a node's daemon sends, to send them again from its radio.
 type recorder struct {
+	t             *testing.T
+	own           net.HardwareAddr
 	conn          *packet.Conn
 	listening     sync.WaitGroup
 	data, control [][]byte
@@ -30,7 +37,7 @@ type recorder struct {
 
 func (m *mesh) record(node int) *recorder {
 	m.t.Helper()
-	r := new(recorder)
+	r := &recorder{t: m.t}
 	var radio *net.Interface
 	must(m.t, m.Node(node).Do(func() (err error) {
 		if radio, err = net.InterfaceByName(lab.RadioName); err == nil {
@@ -39,30 +46,50 @@ func (m *mesh) record(node int) *recorder {
 		return err
 	}))
 	m.t.Cleanup(func() { _ = r.conn.Close() })
-	r.listening.Go(func() { r.listen(radio.HardwareAddr) })
+	r.own = radio.HardwareAddr
+	r.listening.Go(r.listen)
 	return r
 }
 
-func (r *recorder) listen(own net.HardwareAddr) {
-	numbers, buffer := config.Default().Wire, make([]byte, 1<<16)
+func (r *recorder) listen() {
+	buffer := make([]byte, maxFrame)
 	for {
 		size, _, err := r.conn.ReadFrom(buffer)
 		if err != nil {
 			return
 		}
-		switch frame := buffer[:size]; {
-		case !bytes.Equal(frame[sourceMACAt:etherTypeAt], own):
-		case binary.BigEndian.Uint16(frame[etherTypeAt:]) == numbers.EtherType:
-			r.data = append(r.data, slices.Clone(frame))
-		case isIPv4(frame) && size > udpPayloadAt && binary.BigEndian.Uint16(frame[udpAt+2:]) == numbers.ControlPort:
-			r.control = append(r.control, slices.Clone(frame))
-		}
+		r.keep(buffer[:size])
 	}
 }
 
+func (r *recorder) keep(frame []byte) {
+	switch {
+	case !bytes.Equal(frame[sourceMACAt:etherTypeAt], r.own):
+	case binary.BigEndian.Uint16(frame[etherTypeAt:]) == wireNumbers.EtherType:
+		r.data = append(r.data, slices.Clone(frame))
+	case isIPv4(frame) && len(frame) > udpPayloadAt && binary.BigEndian.Uint16(frame[udpAt+2:]) == wireNumbers.ControlPort:
+		r.control = append(r.control, slices.Clone(frame))
+	}
+}
+
+// stop also takes what still waits in the socket, since a burst can reach its receiver
+// before the recorder has had a turn.
 func (r *recorder) stop() {
-	_ = r.conn.SetReadDeadline(time.Now())
+	r.t.Helper()
+	must(r.t, r.conn.SetReadDeadline(time.Now()))
 	r.listening.Wait()
+	socket, err := r.conn.SyscallConn()
+	must(r.t, err)
+	must(r.t, socket.Control(func(fd uintptr) {
+		buffer := make([]byte, maxFrame)
+		for {
+			size, _, err := unix.Recvfrom(int(fd), buffer, unix.MSG_DONTWAIT)
+			if err != nil {
+				return
+			}
+			r.keep(buffer[:size])
+		}
+	}))
 }
 
 func isIPv4(frame []byte) bool { return binary.BigEndian.Uint16(frame[etherTypeAt:]) == unix.ETH_P_IP }
