@@ -100,13 +100,14 @@ func quick(t *testing.T, protocol string) []string {
 	t.Helper()
 	choice, err := protocols.Lookup(protocol)
 	must(t, err)
-	text := fmt.Sprintf("protocol = %q\n[%s]\n", protocol, protocol)
+	var text strings.Builder
+	fmt.Fprintf(&text, "protocol = %q\n[%s]\n", protocol, protocol)
 	for _, key := range tomlfile.Keys(choice.Config) {
 		if value, ok := quickTimers[key.Name]; ok {
-			text += fmt.Sprintf("%s = %q\n", key.Name, value)
+			fmt.Fprintf(&text, "%s = %q\n", key.Name, value)
 		}
 	}
-	return []string{"--config", writeFile(t, text)}
+	return []string{"--config", writeFile(t, text.String())}
 }
 
 // writeFile returns the path of a TOML file that lasts until the test ends.

@@ -228,16 +228,18 @@ func TestRotationLosesNothingAndShowsNoKey(t *testing.T) {
 		}
 	}
 
-	shown := m.Node(2).Log()
+	var shown strings.Builder
+	shown.WriteString(m.Node(2).Log())
 	for _, command := range []string{"status", "status --json", "stats --all", "stats --json"} {
 		text, code := m.run(2, "mcastctl", strings.Fields(command)...)
-		if shown += text; code != 0 {
+		shown.WriteString(text)
+		if code != 0 {
 			t.Errorf("%s exited with %d: %s", command, code, text)
 		}
 	}
 	for _, key := range []string{old, next} {
-		if strings.Contains(strings.ToLower(shown), key[16:32]) {
-			t.Errorf("a key is shown:\n%s", shown)
+		if strings.Contains(strings.ToLower(shown.String()), key[16:32]) {
+			t.Errorf("a key is shown:\n%s", &shown)
 		}
 	}
 

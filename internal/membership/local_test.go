@@ -120,12 +120,12 @@ func TestFollow(t *testing.T) {
 			t.Helper()
 			time.Sleep(wait)
 			synctest.Wait()
-			got := ""
+			var got strings.Builder
 			for len(events) > 0 {
-				got += <-events
+				got.WriteString(<-events)
 			}
-			if got != want {
-				t.Errorf("%s: got %q, want %q", when, got, want)
+			if got.String() != want {
+				t.Errorf("%s: got %q, want %q", when, &got, want)
 			}
 		}
 

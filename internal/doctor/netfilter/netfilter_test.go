@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"os/exec"
+	"strings"
 	"testing"
 	"time"
 
@@ -54,12 +55,12 @@ func TestOnlyChainsThatCanDropAreListed(t *testing.T) {
 		"table ip filter { chain ufw-input { drop; }; chain INPUT { " + input + " jump ufw-input; }; }":      fmt.Sprint("INPUT", Input, Ufw),
 		"table inet firewalld { chain filter_INPUT { " + input + " reject with icmpx admin-prohibited; }; }": fmt.Sprint("filter_INPUT", Input, Firewalld),
 	} {
-		var got string
+		var got strings.Builder
 		for _, c := range load(ruleset) {
-			got += fmt.Sprint(c.Name, c.Hook, c.Manager)
+			fmt.Fprint(&got, c.Name, c.Hook, c.Manager)
 		}
-		if got != want {
-			t.Errorf("%s gave %q, want %q", ruleset, got, want)
+		if got.String() != want {
+			t.Errorf("%s gave %q, want %q", ruleset, &got, want)
 		}
 	}
 }

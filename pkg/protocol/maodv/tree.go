@@ -123,7 +123,7 @@ func (g *group) update(child wire.NodeID) {
 // watchTree drops the links that are broken, and restates those in doubt: a lost
 // or late message can leave a link that only one end holds.
 func (g *group) watchTree() {
-	for i := len(g.children) - 1; i >= 0; i-- {
+	for i := range slices.Backward(g.children) {
 		if child := &g.children[i]; g.lost(child.neighbor) {
 			g.sever(child.node)
 		} else if g.due(child.checkAt) {
