@@ -1,6 +1,6 @@
 # Everyday tasks. `make` lists them.
 
-LINTER_VERSION := v2.15.0
+LINTER_VERSION := v2.12.2
 LINTER ?= bin/tools/$(LINTER_VERSION)/golangci-lint
 TYPESCRIPT_VERSION := 5.9.3
 
@@ -23,7 +23,7 @@ PROPERTIES = $(sort $(dir $(shell grep -rlF rapid.Check --include='*_test.go' .)
 # End-to-end tests that between them reach each of the daemon's goroutines.
 RACE_E2E ?= OneCopyAcrossFourHops|OperatorsJoin|GoOnAcrossACrash|RadioGoesDown|DeviceIsMended|PortAppears|CaptureIsMended|Rotation|LabRunsAScript
 
-.PHONY: help build deb release demo fmt check check-fmt check-mod check-scripts check-js check-lua vet vet-mips lint tools \
+.PHONY: help build deb release demo fmt check check-fmt check-mod check-scripts check-js check-lua vet vet-mips lint tools tools-prebuilt \
 	test test-race fuzz chaos trial-deb test-service guest test-wifi test-wifi-service bench-wifi bench experiments clean
 
 help: ## List the tasks
@@ -74,6 +74,10 @@ vet-mips: ## Run go vet for a 32-bit, big-endian processor
 	CGO_ENABLED=0 GOARCH=mips GOMIPS=softfloat go vet -trimpath ./...
 
 tools: $(LINTER) ## Install the pinned golangci-lint under bin/
+
+tools-prebuilt: ## Take it from conda-forge with micromamba, instead of building it
+	micromamba create -qy -p $(abspath $(dir $(LINTER)))/conda --override-channels -c conda-forge golangci-lint=$(LINTER_VERSION:v%=%)
+	ln -sf conda/bin/golangci-lint $(LINTER)
 
 bin/tools/%/golangci-lint:
 	GOBIN=$(abspath $(@D)) go install -gcflags=all=-dwarf=false -ldflags=-s github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
