@@ -39,11 +39,124 @@ linters:
   settings:
     depguard:
       rules:
-        public-packages:
-          files: ["**/pkg/**", "!$test"]
+        # Each layer may import the layers before it, and no other package of the project.
+        # docs/architecture.md has the picture. Tests may reach anywhere.
+        base:
+          list-mode: lax
+          files: ["**/internal/base/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
           deny:
-            - pkg: github.com/mcastd/mcastd/internal
-              desc: imports point from cmd to internal to pkg, never back
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        pkg:
+          list-mode: lax
+          files: ["**/pkg/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        router:
+          list-mode: lax
+          files: ["**/internal/router/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+            - github.com/mcastd/mcastd/internal/router/
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        operate:
+          list-mode: lax
+          files: ["**/internal/operate/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+            - github.com/mcastd/mcastd/internal/router/
+            - github.com/mcastd/mcastd/internal/operate
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        host:
+          list-mode: lax
+          files: ["**/internal/host/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+            - github.com/mcastd/mcastd/internal/router/
+            - github.com/mcastd/mcastd/internal/operate
+            - github.com/mcastd/mcastd/internal/host
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        sim:
+          list-mode: lax
+          files: ["**/internal/sim/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+            - github.com/mcastd/mcastd/internal/router/
+            - github.com/mcastd/mcastd/internal/operate
+            - github.com/mcastd/mcastd/internal/sim
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        lab:
+          list-mode: lax
+          files: ["**/internal/lab/**", "!$test"]
+          allow:
+            - github.com/mcastd/mcastd/internal/base
+            - github.com/mcastd/mcastd/pkg
+            - github.com/mcastd/mcastd/internal/router/
+            - github.com/mcastd/mcastd/internal/operate
+            - github.com/mcastd/mcastd/internal/host
+            - github.com/mcastd/mcastd/internal/sim
+            - github.com/mcastd/mcastd/internal/lab
+          deny:
+            - {pkg: github.com/mcastd/mcastd/, desc: it is not in a layer beneath this one}
+        commands:
+          files: ["**/cmd/**", "!$test"]
+          deny:
+            - {pkg: github.com/mcastd/mcastd/internal/routertest, desc: only tests import it}
+        # The router, and all that it is built from, does no I/O. So it may import only these.
+        no-io:
+          list-mode: strict
+          files:
+            - "**/pkg/**"
+            - "**/internal/router/**"
+            - "**/internal/base/inet/**"
+            - "**/internal/base/setting/**"
+            - "**/internal/base/window/**"
+            - "!**/pkg/linkmon/nl80211/**"
+            - "!$test"
+          allow:
+            - bytes
+            - cmp
+            - container/
+            - crypto/hmac
+            - crypto/sha256
+            - encoding
+            - errors
+            - fmt
+            - hash
+            - iter
+            - maps
+            - math
+            - net/netip
+            - reflect
+            - slices
+            - strconv
+            - strings
+            - time
+            - github.com/mcastd/mcastd/internal/base/inet
+            - github.com/mcastd/mcastd/internal/base/setting
+            - github.com/mcastd/mcastd/internal/base/window
+            - github.com/mcastd/mcastd/internal/router/
+            - github.com/mcastd/mcastd/pkg/forward
+            - github.com/mcastd/mcastd/pkg/linkmon$
+            - github.com/mcastd/mcastd/pkg/protocol
+            - github.com/mcastd/mcastd/pkg/wire
+        node:
+          files: ["**/internal/router/node/**", "!$test"]
+          deny:
+            - {pkg: github.com/mcastd/mcastd/internal/router/protocols, desc: a node is handed its protocol}
+            - {pkg: github.com/mcastd/mcastd/pkg/protocol/, desc: a node is handed its protocol}
     errcheck:
       exclude-functions:
         - fmt.Fprint

@@ -100,7 +100,7 @@ fuzz: ## Run every fuzz target for FUZZTIME each; RUN=regexp picks targets
 
 chaos: ## Run 50,000 cases of each property test, then faults and damaged frames on each protocol
 	RAPID_CHECKS=50000 go test -count 1 -timeout 1h $(PROPERTIES)
-	go test ./internal/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
+	go test ./internal/routertest/conformance -run 'TestChaos|TestDamage' -timeout 1h -schedules 1000 -bursts 100
 
 # With no -trimpath it shares the guest's compiled code, and it is not compressed.
 trial-deb:

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/internal/routertest/meshtest"
 )
 
 func TestDeliveryIsWholeAgainAfterDamagedFrames(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 // testedProtocols is all of them, or the default under -short: they share the daemon's goroutines.

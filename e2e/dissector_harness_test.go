@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/lab/ns"
+	"github.com/mcastd/mcastd/internal/operate/config"
 )
 
 const (

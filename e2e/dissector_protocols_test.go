@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/node"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/internal/routertest/meshtest"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 

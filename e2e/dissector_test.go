@@ -11,11 +11,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/mcastd/mcastd/internal/datagram"
-	"github.com/mcastd/mcastd/internal/echo"
+	"github.com/mcastd/mcastd/internal/base/datagram"
+	"github.com/mcastd/mcastd/internal/base/inet"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/internal/router/echo"
+	"github.com/mcastd/mcastd/internal/routertest/meshtest"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -92,7 +92,7 @@ func TestTheDissectorReadsACaptureFromTheLab(t *testing.T) {
 		sender, receiver := m.senderTo(1, to), m.receiverOf(3, to, "")
 		m.awaitDelivery(sender, receiver)
 		m.expectOneCopy(sender, 1, size, receiver)
-		m.expectOneCopy(sender, 1, 2*tap.LeastMTU6, receiver)
+		m.expectOneCopy(sender, 1, 2*inet.MinMTU6, receiver)
 	}
 
 	var frames [][]byte
@@ -110,7 +110,7 @@ func TestTheDissectorReadsACaptureFromTheLab(t *testing.T) {
 	sent := []fieldValues{
 		{"mcastd.sender": first, "mcastd.hops": 0, "mcastd.group": group.Addr(), "ip.src": first, "udp.dstport": group.Port(), "data.len": size},
 		{"mcastd.sender": relay, "mcastd.origin": first, "mcastd.hops": 1, "mcastd.group6": group6.Addr(), "ipv6.dst": group6.Addr(), "data.len": size},
-		{"mcastd.sender": relay, "mcastd.group6": group6.Addr(), "mcastd.fragment.offset": 0, "mcastd.fragment.total": tap.LeastMTU6},
+		{"mcastd.sender": relay, "mcastd.group6": group6.Addr(), "mcastd.fragment.offset": 0, "mcastd.fragment.total": inet.MinMTU6},
 		{"mcastd.sender": relay, "mcastd.message": "hello", "mcastd.hello.heard": last},
 		{"mcastd.sender": last, "mcastd.message": "advert", "mcastd.group": group.Addr()},
 		{"mcastd.sender": last, "mcastd.challenge.flags": "0x00"},

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // nft words a base chain in a table of its own.
@@ -85,7 +85,7 @@ func TestDoctorOpensAFirewall(t *testing.T) {
 // With keys, a node that gets no frames gets no answer to its challenges either.
 func TestDoctorBlamesTheFirewallAndNotTheNeighbour(t *testing.T) {
 	t.Parallel()
-	m, key := newMesh(t, lab.Line(2)), auth.NewKeyLine()
+	m, key := newMesh(t, lab.Line(2)), ctl.NewKeyLine()
 	m.firewall(nft("netdev", radioIngress, "drop", "ether type ip accept;"))
 	m.startGreeting(1, "", keyed(t, key)...)
 	m.startGreeting(patient, "", keyed(t, key)...)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // patient is the node that these tests examine.

@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func TestDoctorPassesAHealthyNodeAndDisturbsNoFlow(t *testing.T) {
@@ -22,7 +22,7 @@ func TestDoctorPassesAHealthyNodeAndDisturbsNoFlow(t *testing.T) {
 		to            netip.AddrPort
 	}{
 		"by default": {protocols.Default, "", group},
-		"with keys":  {protocols.Default, auth.NewKeyLine(), group},
+		"with keys":  {protocols.Default, ctl.NewKeyLine(), group},
 		"IPv6":       {protocols.Default, "", group6},
 		"flood":      {"flood", "", group},
 		"maodv":      {"maodv", "", group},

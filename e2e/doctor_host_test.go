@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 const addEthernet = "ip link add eth0 type veth peer eth1; ip link set eth0 up; ip link set eth1 up; ip address add 192.0.2.1/24 dev eth0\n"

@@ -5,9 +5,9 @@ import (
 	"net/netip"
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
+	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -24,7 +24,7 @@ func TestDoctorFindsNoNeighbours(t *testing.T) {
 
 func TestDoctorFindsAOneWayLink(t *testing.T) {
 	t.Parallel()
-	for name, key := range map[string]string{"open": "", "with keys": auth.NewKeyLine()} {
+	for name, key := range map[string]string{"open": "", "with keys": ctl.NewKeyLine()} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := newMesh(t, lab.Topology{Nodes: 2, Edges: []lab.Edge{{A: 1, B: patient, OneWay: true}}})
@@ -48,8 +48,8 @@ func TestDoctorFindsAnotherProtocol(t *testing.T) {
 
 func TestDoctorFindsAnotherKey(t *testing.T) {
 	t.Parallel()
-	ours := auth.NewKeyLine()
-	for name, theirs := range map[string]string{"another": auth.NewKeyLine(), "none": ""} {
+	ours := ctl.NewKeyLine()
+	for name, theirs := range map[string]string{"another": ctl.NewKeyLine(), "none": ""} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := newMesh(t, lab.Line(2))

@@ -16,20 +16,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/control"
+	"github.com/mcastd/mcastd/cmd/mcastlab/labcmd"
+	"github.com/mcastd/mcastd/internal/base/tomlfile"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/lab/command"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
 	"github.com/mcastd/mcastd/internal/lab/ns"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/operate/control"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func TestMain(m *testing.M) {
-	programs := command.Programs()
-	programs["mcastlab"] = command.Main
+	programs := labcmd.Programs()
+	programs["mcastlab"] = labcmd.Main
 	labtest.Main(m, programs)
 }
 

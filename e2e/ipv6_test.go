@@ -10,10 +10,10 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/mcastd/mcastd/internal/base/inet"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/status"
-	"github.com/mcastd/mcastd/internal/tap"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 var group6 = netip.MustParseAddrPort("[ff05::7:7]:5007")
@@ -146,7 +146,7 @@ func TestIPv6OutlastsASmallRadioMTU(t *testing.T) {
 	sender, receiver := m.senderTo(1, group6), m.receiverOf(2, group6, "")
 	for node := 1; node <= 2; node++ {
 		must(t, m.Node(node).Netlink.LinkSetMTU(m.device(node, lab.RadioName), 1000))
-		eventually(t, "the device has shrunk", func() bool { return m.device(node, device).Attrs().MTU == tap.LeastMTU6 })
+		eventually(t, "the device has shrunk", func() bool { return m.device(node, device).Attrs().MTU == inet.MinMTU6 })
 	}
 	m.awaitDelivery(sender, receiver)
 	m.expectOneCopy(sender, 5, 3000, receiver)

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/control"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func TestJoinAndLeaveWithEachIGMPVersion(t *testing.T) {

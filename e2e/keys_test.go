@@ -10,11 +10,11 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -100,8 +100,8 @@ func TestASignedStreamCrossesThreeHops(t *testing.T) {
 func TestNodesWithNoKeyInCommonIgnoreEachOther(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ keys, notices [2]string }{
-		"a wrong key": {[2]string{auth.NewKeyLine(), auth.NewKeyLine()}, [2]string{"another key", "another key"}},
-		"no key":      {[2]string{auth.NewKeyLine(), ""}, [2]string{"unsigned frames", "this node has no key"}},
+		"a wrong key": {[2]string{ctl.NewKeyLine(), ctl.NewKeyLine()}, [2]string{"another key", "another key"}},
+		"no key":      {[2]string{ctl.NewKeyLine(), ""}, [2]string{"unsigned frames", "this node has no key"}},
 	} {
 		// One sends data with no route, and the other announces routes.
 		for _, protocol := range []string{"flood", "puma"} {
@@ -146,7 +146,7 @@ func (m *mesh) playBack(r *recorder) {
 func TestARecordingDeliversNothingAndChangesNoRoute(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))
-	flags, left := keyed(t, auth.NewKeyLine(), quick(t, "puma")...), netip.MustParseAddr("239.7.7.8")
+	flags, left := keyed(t, ctl.NewKeyLine(), quick(t, "puma")...), netip.MustParseAddr("239.7.7.8")
 	recording := m.record(1)
 	must(t, m.StartDaemons(t.Context(), flags...))
 	must(t, m.client(1).Join(t.Context(), left))
@@ -189,7 +189,7 @@ func TestARecordingDeliversNothingAndChangesNoRoute(t *testing.T) {
 func TestRotationLosesNothingAndShowsNoKey(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(3))
-	old, next := auth.NewKeyLine(), auth.NewKeyLine()
+	old, next := ctl.NewKeyLine(), ctl.NewKeyLine()
 	path := writeFile(t, old)
 	must(t, m.StartDaemons(t.Context(), append(quick(t, protocols.Default), "--key-file", path, "--log-level", "debug")...))
 	sender, receiver := m.streams()
@@ -251,7 +251,7 @@ func TestRotationLosesNothingAndShowsNoKey(t *testing.T) {
 func TestAKeyFileThatOthersCanReadIsRefused(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))
-	path := writeFile(t, auth.NewKeyLine())
+	path := writeFile(t, ctl.NewKeyLine())
 	for _, mode := range []os.FileMode{0o604, 0o640} {
 		must(t, os.Chmod(path, mode))
 		m.expectRefusal("chmod 600 "+path, "mcastd", m.usualFlags("--key-file", path)...)

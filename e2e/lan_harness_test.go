@@ -11,7 +11,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab/ethernet"
 	"github.com/mcastd/mcastd/internal/lab/ns"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // lanPort is the interface by which a node is plugged into a switch.

@@ -15,7 +15,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab/ethernet"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func TestATAKPassesBetweenLANHostsAcrossThreeHops(t *testing.T) {

@@ -12,8 +12,8 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/sys/unix"
 
-	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/operate/config"
 )
 
 // The offsets in an Ethernet frame, with IPv4 and UDP behind it.

@@ -9,7 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 // expectRefusal runs a program on node 1, and wants it to fail with one line

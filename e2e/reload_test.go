@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // editable is a node whose file a test rewrites.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 func TestApplicationsGoOnAcrossACrashAndARestart(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 func TestEveryReversePathFilter(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
 	"github.com/mcastd/mcastd/internal/lab/ns"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 func TestTheSocketIsOpenToRootAndOneGroup(t *testing.T) {

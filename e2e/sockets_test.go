@@ -12,8 +12,8 @@ import (
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func setOption(t *testing.T, conn syscall.Conn, set func(fd int) error) {

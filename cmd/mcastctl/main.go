@@ -4,8 +4,8 @@ package main
 import (
 	"os"
 
-	"github.com/mcastd/mcastd/internal/cli"
-	"github.com/mcastd/mcastd/internal/ctl"
+	"github.com/mcastd/mcastd/internal/base/cli"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
 )
 
 func main() { os.Exit(cli.Run(ctl.Command())) }

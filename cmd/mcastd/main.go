@@ -5,8 +5,8 @@ import (
 	"os"
 	"runtime/debug"
 
-	"github.com/mcastd/mcastd/internal/cli"
-	"github.com/mcastd/mcastd/internal/daemon"
+	"github.com/mcastd/mcastd/internal/base/cli"
+	"github.com/mcastd/mcastd/internal/host/daemon"
 )
 
 // gcPercent is low because Go's usual 100 doubles the memory of full tables. It costs

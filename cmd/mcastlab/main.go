@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/mcastd/mcastd/internal/lab/command"
+	"github.com/mcastd/mcastd/cmd/mcastlab/labcmd"
 )
 
-func main() { os.Exit(command.Main()) }
+func main() { os.Exit(labcmd.Main()) }

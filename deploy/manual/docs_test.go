@@ -86,7 +86,8 @@ func TestTheArchitectureMatchesTheTree(t *testing.T) {
 			listed = append(listed, glob(t, path.Join(path.Dir(names[0][1]), path.Base(name[1])))...)
 		}
 	}
-	for _, source := range glob(t, "cmd/*/*.go", "internal/*/*.go", "pkg/*/*.go", "pkg/protocol/*/*.go") {
+	for _, source := range glob(t, "cmd/*/*.go", "internal/*/*.go", "internal/base/*/*.go", "internal/router*/*/*.go", "internal/operate/*/*.go", "internal/host/*/*.go",
+		"pkg/*/*.go", "pkg/protocol/*/*.go") {
 		if dir := path.Dir(source); !slices.Contains(listed, dir) {
 			t.Errorf("it does not list %s", dir)
 			listed = append(listed, dir)

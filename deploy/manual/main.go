@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mcastd/mcastd/internal/cli"
-	"github.com/mcastd/mcastd/internal/ctl"
-	"github.com/mcastd/mcastd/internal/daemon"
-	"github.com/mcastd/mcastd/internal/lab/command"
+	"github.com/mcastd/mcastd/cmd/mcastlab/labcmd"
+	"github.com/mcastd/mcastd/internal/base/cli"
+	"github.com/mcastd/mcastd/internal/host/daemon"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
 )
 
 func main() {
@@ -32,7 +32,7 @@ func pages() []page {
 	return []page{
 		{name: "mcastd", section: "8", command: daemon.Command(), docs: []string{"daemon.md"}},
 		{name: "mcastctl", section: "1", command: ctl.Command()},
-		{name: "mcastlab", section: "1", command: command.Root()},
+		{name: "mcastlab", section: "1", command: labcmd.Root()},
 		{name: "mcastd.toml", section: "5", summary: "The configuration file of mcastd", docs: []string{"configuration.md", "policy.md"}},
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/mcastd/mcastd/internal/version"
+	"github.com/mcastd/mcastd/internal/base/version"
 )
 
 // A page is a man page: the help of a command, pages of docs/, or both.

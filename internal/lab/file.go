@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/base/setting"
+	"github.com/mcastd/mcastd/internal/base/tomlfile"
 )
 
 const maxTopologyFile = 4 << 20
@@ -37,17 +38,17 @@ func LoadTopology(path string) (Topology, error) {
 
 func (f topologyFile) topology() (Topology, error) {
 	if f.Nodes == 0 {
-		return Topology{}, tomlfile.Refuse("nodes", "none are given: begin the file with a line such as nodes = 5")
+		return Topology{}, setting.Refuse("nodes", "none are given: begin the file with a line such as nodes = 5")
 	}
 	if err := checkSize(f.Nodes); err != nil {
-		return Topology{}, tomlfile.Refuse("nodes", "%w", err)
+		return Topology{}, setting.Refuse("nodes", "%w", err)
 	}
 	topology := Topology{Nodes: f.Nodes}
 	givenBy := map[[2]int]int{}
 	for i, link := range f.Links {
 		key := fmt.Sprintf("link[%d].between", i+1)
 		if len(link.Between) != 2 || link.Between[0] == link.Between[1] {
-			return Topology{}, tomlfile.Refuse(key, "a link joins two different nodes: write them as in [1, 2]")
+			return Topology{}, setting.Refuse(key, "a link joins two different nodes: write them as in [1, 2]")
 		}
 		a, b := link.Between[0], link.Between[1]
 		directions := [][2]int{{a, b}, {b, a}}
@@ -56,12 +57,12 @@ func (f topologyFile) topology() (Topology, error) {
 		}
 		for _, node := range link.Between {
 			if err := checkNode(node, f.Nodes); err != nil {
-				return Topology{}, tomlfile.Refuse(key, "%w", err)
+				return Topology{}, setting.Refuse(key, "%w", err)
 			}
 		}
 		for _, direction := range directions {
 			if earlier := givenBy[direction]; earlier != 0 {
-				return Topology{}, tomlfile.Refuse(key, "link[%d] already joins %d to %d: remove one, or make both one_way", earlier, direction[0], direction[1])
+				return Topology{}, setting.Refuse(key, "link[%d] already joins %d to %d: remove one, or make both one_way", earlier, direction[0], direction[1])
 			}
 			givenBy[direction] = i + 1
 		}

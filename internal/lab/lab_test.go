@@ -17,7 +17,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/air"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m, nil) }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/events"
-	"github.com/mcastd/mcastd/internal/node"
+	"github.com/mcastd/mcastd/internal/base/events"
+	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"

@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/mcastd/mcastd/internal/datagram"
+	"github.com/mcastd/mcastd/internal/base/datagram"
 )
 
 // lateLimit is how long a packet may take and still count. It bounds the ledger.

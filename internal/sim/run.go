@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/pkg/wire"
 )

@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/node"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 	"github.com/mcastd/mcastd/pkg/wire"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/datagram"
+	"github.com/mcastd/mcastd/internal/base/datagram"
 )
 
 // componentsLife is how long an answer to who can reach whom is used again.

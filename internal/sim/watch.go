@@ -3,7 +3,7 @@ package sim
 import (
 	"time"
 
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // Watcher looks at a run as it goes, without changing it.

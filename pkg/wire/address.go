@@ -5,7 +5,7 @@ package wire
 import (
 	"encoding/binary"
 	"fmt"
-	"net"
+	"net" //nolint:depguard // Only to write and read a MAC address.
 	"net/netip"
 )
 

@@ -7,9 +7,9 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
+	"github.com/mcastd/mcastd/internal/operate/control"
 )
 
 // How many steps pass between changes of each kind.

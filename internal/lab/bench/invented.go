@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/operate/control"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 const (

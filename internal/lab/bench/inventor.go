@@ -10,10 +10,10 @@ import (
 
 	rawsocket "github.com/mdlayher/packet"
 
-	"github.com/mcastd/mcastd/internal/config"
-	"github.com/mcastd/mcastd/internal/datagram"
+	"github.com/mcastd/mcastd/internal/base/datagram"
 	"github.com/mcastd/mcastd/internal/lab"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/operate/config"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 

@@ -3,9 +3,9 @@ package bench
 import (
 	"testing"
 
-	"github.com/mcastd/mcastd/internal/node"
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 

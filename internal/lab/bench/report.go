@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/base/cli"
 )
 
 // Report is all that a plan measured.

@@ -14,9 +14,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/mcastd/mcastd/internal/auth"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/ns"
+	"github.com/mcastd/mcastd/internal/operate/ctl"
 )
 
 // Router is a program, with its settings, that every node of a mesh runs.
@@ -35,7 +35,7 @@ func Mcastd(name string, flags ...string) Router {
 
 // McastdWithKeys is Mcastd with a new key, which lies in a file of each lab.
 func McastdWithKeys(name string, flags ...string) Router {
-	key := auth.NewKeyLine()
+	key := ctl.NewKeyLine()
 	return Router{Name: name + "-keys", ttl: 1, open: name, start: func(ctx context.Context, node *lab.Node) error {
 		path := node.Socket() + ".keys"
 		if err := os.WriteFile(path, []byte(key), 0o600); err != nil {

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/control"
 	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/operate/control"
 )
 
 const (

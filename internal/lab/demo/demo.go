@@ -10,7 +10,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/base/cli"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 )

@@ -6,8 +6,8 @@ import (
 
 	"github.com/BurntSushi/toml"
 
-	"github.com/mcastd/mcastd/internal/config"
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/base/tomlfile"
+	"github.com/mcastd/mcastd/internal/operate/config"
 )
 
 const maxConfigBytes = 1 << 20

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/scenario"
 )

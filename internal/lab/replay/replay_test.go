@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/config"
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/labtest"
+	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/internal/sim/mobility"

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/base/cli"
 	"github.com/mcastd/mcastd/internal/lab/air"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 )

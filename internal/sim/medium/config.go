@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/base/setting"
 )
 
 // Config is the [radio] table of a scenario. Zero values are the preset's.
@@ -46,21 +46,21 @@ func DefaultConfig() Config {
 // Validate checks the table, and gives its names their usual spelling.
 func (c *Config) Validate() error {
 	if err := cmp.Or(
-		tomlfile.Choose("preset", &c.Preset, "dsss", "ofdm"),
-		tomlfile.Choose("fading", &c.Fading, "none", "rayleigh", "rician"),
+		setting.Choose("preset", &c.Preset, "dsss", "ofdm"),
+		setting.Choose("fading", &c.Fading, "none", "rayleigh", "rician"),
 	); err != nil {
 		return err
 	}
 	if c.Propagation != "" {
-		if err := tomlfile.Choose("propagation", &c.Propagation, "two-ray", "free-space", "log-distance"); err != nil {
+		if err := setting.Choose("propagation", &c.Propagation, "two-ray", "free-space", "log-distance"); err != nil {
 			return err
 		}
 	}
 	if offered := presets[c.Preset].broadcastMbps; c.BroadcastMbps != 0 && !slices.Contains(offered, c.BroadcastMbps) {
-		return tomlfile.Refuse("broadcast_mbps", "%v is not a rate of the %s preset: use one of %v", c.BroadcastMbps, c.Preset, offered)
+		return setting.Refuse("broadcast_mbps", "%v is not a rate of the %s preset: use one of %v", c.BroadcastMbps, c.Preset, offered)
 	}
 	if c.SenseRangeM != 0 && c.SenseRangeM < c.RangeM {
-		return tomlfile.Refuse("sense_range_m", "%v is less than range_m (%v): a radio senses all that it can decode", c.SenseRangeM, c.RangeM)
+		return setting.Refuse("sense_range_m", "%v is less than range_m (%v): a radio senses all that it can decode", c.SenseRangeM, c.RangeM)
 	}
 	return nil
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 

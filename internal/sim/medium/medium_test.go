@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/events"
+	"github.com/mcastd/mcastd/internal/base/events"
 )
 
 // fadingHeadroomDB is what rate control leaves above a rate's need when the signal fades.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/textfile"
+	"github.com/mcastd/mcastd/internal/base/textfile"
 )
 
 // The limits of a movement file.

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 var (

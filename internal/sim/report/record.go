@@ -8,10 +8,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/scenario"
 	"github.com/mcastd/mcastd/internal/sim/sweep"
-	"github.com/mcastd/mcastd/internal/status"
 )
 
 // state is a node's part in a group: the flags below, and above them its

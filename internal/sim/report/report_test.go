@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/lab/labtest"
-	"github.com/mcastd/mcastd/internal/protocols"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/sim/sweep"
 )
 

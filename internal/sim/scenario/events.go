@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/setting"
 	"github.com/mcastd/mcastd/internal/sim"
-	"github.com/mcastd/mcastd/internal/tomlfile"
 )
 
 // Event is one [[event]] table: something that happens to nodes at a set time.
@@ -20,16 +20,16 @@ type Event struct {
 
 // Validate checks the rules within the table.
 func (e *Event) Validate() error {
-	if err := tomlfile.Choose("action", &e.Action, sim.Join, sim.Leave, sim.Fail, sim.Recover); err != nil {
+	if err := setting.Choose("action", &e.Action, sim.Join, sim.Leave, sim.Fail, sim.Recover); err != nil {
 		return err
 	}
 	switch {
 	case e.At == nil:
-		return tomlfile.Refuse("at", `it is missing: give a time such as "100s"`)
+		return setting.Refuse("at", `it is missing: give a time such as "100s"`)
 	case len(e.Nodes) == 0:
-		return tomlfile.Refuse("nodes", "there are none: list them, as [3, 4]")
+		return setting.Refuse("nodes", "there are none: list them, as [3, 4]")
 	case e.Group.IsValid() && !e.takesGroup():
-		return tomlfile.Refuse("group", "only a join or a leave has one: remove it")
+		return setting.Refuse("group", "only a join or a leave has one: remove it")
 	}
 	return checkGroup(e.Group)
 }
@@ -44,10 +44,10 @@ func (s *Scenario) resolveEvents() error {
 		}
 		switch {
 		case *e.At > s.Duration:
-			return tomlfile.Refuse(key+".at", "%s is after the end, at %s: move it, or run longer", *e.At, s.Duration)
+			return setting.Refuse(key+".at", "%s is after the end, at %s: move it, or run longer", *e.At, s.Duration)
 		case !e.takesGroup() || e.Group.IsValid():
 		case len(s.Traffic) == 0:
-			return tomlfile.Refuse(key, `there is no traffic to take a group from: give one, as "239.1.2.3"`)
+			return setting.Refuse(key, `there is no traffic to take a group from: give one, as "239.1.2.3"`)
 		default:
 			e.Group = s.Traffic[0].Group
 		}

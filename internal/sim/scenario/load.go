@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/base/setting"
+	"github.com/mcastd/mcastd/internal/base/tomlfile"
 )
 
 const maxFileBytes = 4 << 20
@@ -40,13 +41,13 @@ func read(path string, settings []Setting) (*Scenario, origin, error) {
 	for i := range s.Sweep.Vary {
 		s.Sweep.Vary[i].inFile = fmt.Sprintf("sweep.vary[%d]", i+1)
 	}
-	for _, setting := range settings {
-		s.makeWayFor(setting)
+	for _, given := range settings {
+		s.makeWayFor(given)
 	}
-	for _, setting := range settings {
-		if err := tomlfile.Set(s, setting.Key, setting.Value); err != nil {
-			_, cause := tomlfile.Blamed(err)
-			return nil, from, from.blameSetting(setting, cause)
+	for _, given := range settings {
+		if err := tomlfile.Set(s, given.Key, given.Value); err != nil {
+			_, cause := setting.Blamed(err)
+			return nil, from, from.blameSetting(given, cause)
 		}
 	}
 	// A path in the file starts at the file's directory.
@@ -82,9 +83,9 @@ type origin struct {
 }
 
 func (o origin) settingOf(key string) (Setting, bool) {
-	for _, setting := range slices.Backward(o.settings) {
-		if setting.covers(key) {
-			return setting, true
+	for _, given := range slices.Backward(o.settings) {
+		if given.covers(key) {
+			return given, true
 		}
 	}
 	return Setting{}, false
@@ -92,9 +93,9 @@ func (o origin) settingOf(key string) (Setting, bool) {
 
 // blame leads a refusal to the setting or the line that gave its key a value.
 func (o origin) blame(err error) error {
-	key, cause := tomlfile.Blamed(err)
-	if setting, found := o.settingOf(key); found {
-		return o.blameSetting(setting, cause)
+	key, cause := setting.Blamed(err)
+	if given, found := o.settingOf(key); found {
+		return o.blameSetting(given, cause)
 	}
 	if o.file == nil {
 		return err
@@ -102,10 +103,10 @@ func (o origin) blame(err error) error {
 	return o.file.Locate(err)
 }
 
-func (o origin) blameSetting(setting Setting, cause error) error {
-	err := &SettingError{setting.Key, cause}
-	if setting.inFile == "" || o.file == nil {
+func (o origin) blameSetting(given Setting, cause error) error {
+	err := &SettingError{given.Key, cause}
+	if given.inFile == "" || o.file == nil {
 		return err
 	}
-	return o.file.Locate(tomlfile.Refuse(setting.inFile, "%s", err.Error()))
+	return o.file.Locate(setting.Refuse(given.inFile, "%s", err.Error()))
 }

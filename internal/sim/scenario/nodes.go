@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/setting"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
-	"github.com/mcastd/mcastd/internal/tomlfile"
 )
 
 const (
@@ -52,18 +52,18 @@ func (n *Nodes) Validate() error {
 		case first == "":
 			first, firstWay = key.name, key.way
 		case key.way != firstWay:
-			return tomlfile.Refuse(key.name, "it has no effect beside %s: keep one of the two", first)
+			return setting.Refuse(key.name, "it has no effect beside %s: keep one of the two", first)
 		}
 	}
 	if n.Positions != nil && len(n.Positions) == 0 {
-		return tomlfile.Refuse("positions", "there are none: list them, as [[0, 0], [200, 0]]")
+		return setting.Refuse("positions", "there are none: list them, as [[0, 0], [200, 0]]")
 	}
 	if n.Columns != 0 && n.SpacingM == 0 {
-		return tomlfile.Refuse("columns", "a grid needs spacing_m too")
+		return setting.Refuse("columns", "a grid needs spacing_m too")
 	}
 	for i, position := range n.Positions {
 		if len(position) != 2 {
-			return tomlfile.Refuse("positions", "node %d is at %v: write two numbers, as [200, 0]", i, position)
+			return setting.Refuse("positions", "node %d is at %v: write two numbers, as [200, 0]", i, position)
 		}
 	}
 	return nil
@@ -75,16 +75,16 @@ func (n *Nodes) resolve(duration time.Duration) error {
 	case n.Movement != "":
 		var err error
 		if n.fixed, err = mobility.LoadNS2(n.Movement); err != nil {
-			return tomlfile.Refuse("nodes.movement", "%w", err)
+			return setting.Refuse("nodes.movement", "%w", err)
 		}
 	case len(n.Positions) > mobility.MaxNodes:
-		return tomlfile.Refuse("nodes.positions", "%d nodes are past the limit of %d", len(n.Positions), mobility.MaxNodes)
+		return setting.Refuse("nodes.positions", "%d nodes are past the limit of %d", len(n.Positions), mobility.MaxNodes)
 	case len(n.Positions) > 0:
 		for _, p := range n.Positions {
 			n.fixed = append(n.fixed, mobility.Still(mobility.Point{X: p[0], Y: p[1]}))
 		}
 	case n.Count == 0:
-		return tomlfile.Refuse("nodes", "there are no nodes: give count, positions or movement")
+		return setting.Refuse("nodes", "there are no nodes: give count, positions or movement")
 	case n.SpacingM != 0:
 		columns := cmp.Or(n.Columns, n.Count)
 		for i := range n.Count {
@@ -94,7 +94,7 @@ func (n *Nodes) resolve(duration time.Duration) error {
 		return n.checkLegs(duration)
 	}
 	if n.Count != 0 && n.Count != len(n.fixed) {
-		return tomlfile.Refuse("nodes.count", "%d, but %d nodes are placed: leave it out", n.Count, len(n.fixed))
+		return setting.Refuse("nodes.count", "%d, but %d nodes are placed: leave it out", n.Count, len(n.fixed))
 	}
 	n.Count = len(n.fixed)
 	return nil
@@ -102,7 +102,7 @@ func (n *Nodes) resolve(duration time.Duration) error {
 
 func (n *Nodes) checkSpeeds() error {
 	if n.MinSpeedMps != nil && *n.MinSpeedMps > n.SpeedMps {
-		return tomlfile.Refuse("nodes.min_speed_mps", "%v is more than speed_mps (%v), which is the top speed: raise that", *n.MinSpeedMps, n.SpeedMps)
+		return setting.Refuse("nodes.min_speed_mps", "%v is more than speed_mps (%v), which is the top speed: raise that", *n.MinSpeedMps, n.SpeedMps)
 	}
 	return nil
 }
@@ -111,7 +111,7 @@ func (n *Nodes) checkLegs(duration time.Duration) error {
 	area := n.model().Area
 	meanLeg := max(area.Width, area.Height) / 3 // at least
 	if legs := float64(n.Count) * duration.Seconds() * n.SpeedMps / meanLeg; legs > maxLegs {
-		return tomlfile.Refuse("nodes.speed_mps", "the nodes would turn %.0f times, past the limit of %.0f: slow them, or widen the area", legs, float64(maxLegs))
+		return setting.Refuse("nodes.speed_mps", "the nodes would turn %.0f times, past the limit of %.0f: slow them, or widen the area", legs, float64(maxLegs))
 	}
 	return nil
 }

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/config"
+	"github.com/mcastd/mcastd/internal/base/setting"
+	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/medium"
-	"github.com/mcastd/mcastd/internal/tomlfile"
 )
 
 // Scenario is a file's content. Use it only as Load returned it.
@@ -65,9 +65,9 @@ func checkNodes(key string, nodes []int, count int) error {
 	for _, n := range nodes {
 		switch {
 		case n < 0 || n >= count:
-			return tomlfile.Refuse(key, "there is no node %d: they are numbered from 0 to %d", n, count-1)
+			return setting.Refuse(key, "there is no node %d: they are numbered from 0 to %d", n, count-1)
 		case listed[n]:
-			return tomlfile.Refuse(key, "node %d is listed twice: keep one", n)
+			return setting.Refuse(key, "node %d is listed twice: keep one", n)
 		}
 		listed[n] = true
 	}

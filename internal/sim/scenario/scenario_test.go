@@ -13,9 +13,9 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/mcastd/mcastd/internal/base/tomlfile"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
-	"github.com/mcastd/mcastd/internal/tomlfile"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcastd/mcastd/internal/textfile"
+	"github.com/mcastd/mcastd/internal/base/setting"
 )
 
 // Setting gives a dotted key a value, as written on a command line.
@@ -36,7 +36,7 @@ func (e *SettingError) Unwrap() error { return e.Cause }
 
 // covers reports whether a key is the setting's, or an element of it.
 func (s Setting) covers(key string) bool {
-	rest, found := strings.CutPrefix(textfile.Fold(key), textfile.Fold(s.Key))
+	rest, found := strings.CutPrefix(setting.Fold(key), setting.Fold(s.Key))
 	return found && (rest == "" || rest[0] == '[')
 }
 

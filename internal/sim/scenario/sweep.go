@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcastd/mcastd/internal/protocols"
-	"github.com/mcastd/mcastd/internal/tomlfile"
+	"github.com/mcastd/mcastd/internal/base/setting"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 )
 
 const (
@@ -29,10 +29,10 @@ func (s *Sweep) Validate() error {
 	for i, name := range s.Protocols {
 		choice, err := protocols.Lookup(name)
 		if err != nil {
-			return tomlfile.Refuse("protocols", "%w", err)
+			return setting.Refuse("protocols", "%w", err)
 		}
 		if slices.Contains(s.Protocols[:i], choice.Name) {
-			return tomlfile.Refuse("protocols", "%s is listed twice: keep one", choice.Name)
+			return setting.Refuse("protocols", "%s is listed twice: keep one", choice.Name)
 		}
 		s.Protocols[i] = choice.Name
 	}
@@ -60,7 +60,7 @@ func LoadSweep(path string, settings []Setting, axes []Axis) (Sweep, error) {
 		from.settings = slices.Concat(from.settings, []Setting{setting})
 	}
 	if rows := s.Sweep.Points() * len(s.Sweep.Protocols); rows > maxRows || rows*s.Sweep.Seeds > maxRuns {
-		return Sweep{}, from.blame(tomlfile.Refuse("sweep", "it is past the limit of %d rows or %d runs: vary less, or average fewer seeds", maxRows, maxRuns))
+		return Sweep{}, from.blame(setting.Refuse("sweep", "it is past the limit of %d rows or %d runs: vary less, or average fewer seeds", maxRows, maxRuns))
 	}
 	return s.Sweep, nil
 }

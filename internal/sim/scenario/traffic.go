@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/setting"
 	"github.com/mcastd/mcastd/internal/sim"
-	"github.com/mcastd/mcastd/internal/tomlfile"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -53,27 +53,27 @@ type Traffic struct {
 func (t *Traffic) Validate() error {
 	switch {
 	case t.Senders != nil && t.SenderCount != 0:
-		return tomlfile.Refuse("sender_count", "the senders are listed too: keep one of the two")
+		return setting.Refuse("sender_count", "the senders are listed too: keep one of the two")
 	case t.Receivers != nil && t.ReceiverCount != 0:
-		return tomlfile.Refuse("receiver_count", "the receivers are listed too: keep one of the two")
+		return setting.Refuse("receiver_count", "the receivers are listed too: keep one of the two")
 	case t.Rate != 0 && t.RatePerSender != 0:
-		return tomlfile.Refuse("rate_per_sender", "rate is given too: keep one of the two")
+		return setting.Refuse("rate_per_sender", "rate is given too: keep one of the two")
 	case t.TotalRate != 0 && t.Rate+t.RatePerSender != 0:
-		return tomlfile.Refuse("total_rate", "another rate is given too: keep one of the two")
+		return setting.Refuse("total_rate", "another rate is given too: keep one of the two")
 	}
 	if t.Group.Is6() && t.Size > maxSize6 {
-		return tomlfile.Refuse("size", "%d is too large for an IPv6 group: choose %d or less", t.Size, maxSize6)
+		return setting.Refuse("size", "%d is too large for an IPv6 group: choose %d or less", t.Size, maxSize6)
 	}
 	t.Pattern = cmp.Or(t.Pattern, sim.Steady)
-	return cmp.Or(checkGroup(t.Group), tomlfile.Choose("pattern", &t.Pattern, sim.Steady, sim.Poisson, sim.Once))
+	return cmp.Or(checkGroup(t.Group), setting.Choose("pattern", &t.Pattern, sim.Steady, sim.Poisson, sim.Once))
 }
 
 func checkGroup(group netip.Addr) error {
 	if err := wire.CheckGroup(group); err != nil && group.IsValid() {
-		return tomlfile.Refuse("group", "%w", err)
+		return setting.Refuse("group", "%w", err)
 	}
 	if group.IsValid() && !wire.Routable(group) {
-		return tomlfile.Refuse("group", "%s is a link-local group: use one such as \"239.1.2.3\"", group)
+		return setting.Refuse("group", "%s is a link-local group: use one such as \"239.1.2.3\"", group)
 	}
 	return nil
 }
@@ -85,7 +85,7 @@ func (s *Scenario) resolveTraffic() error {
 		t, key := &s.Traffic[i], fmt.Sprintf("traffic[%d]", i+1)
 		t.Groups = max(t.Groups, 1)
 		if groups += t.Groups; groups > maxGroups {
-			return tomlfile.Refuse(key+".groups", "the scenario has more than the limit of %d groups: use fewer", maxGroups)
+			return setting.Refuse(key+".groups", "the scenario has more than the limit of %d groups: use fewer", maxGroups)
 		}
 		if !t.Group.IsValid() {
 			t.Group = s.freeGroups(unused, t.Groups)
@@ -95,13 +95,13 @@ func (s *Scenario) resolveTraffic() error {
 			return err
 		}
 		if last := after(t.Group, t.Groups-1); !wire.Routable(last) {
-			return tomlfile.Refuse(key+".groups", "they would run to %s, which is no multicast group: start lower", last)
+			return setting.Refuse(key+".groups", "they would run to %s, which is no multicast group: start lower", last)
 		}
 		if t.Pattern != sim.Once {
 			packets += float64(t.Groups) * t.groupRate() * (*t.Stop - *t.Start).Seconds()
 		}
 		if packets > maxPackets {
-			return tomlfile.Refuse(t.rateKey(key), "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
+			return setting.Refuse(t.rateKey(key), "the scenario would send %.0f packets, past the limit of %.0f: send fewer, or for less time", packets, float64(maxPackets))
 		}
 	}
 	return nil
@@ -162,11 +162,11 @@ func (t *Traffic) checkNodes(key string, count int) error {
 	}
 	switch drawn := t.SenderCount+t.ReceiverCount > 0; {
 	case t.senderCount() == 0:
-		return tomlfile.Refuse(key+".senders", "nobody sends: list the senders, or give sender_count")
+		return setting.Refuse(key+".senders", "nobody sends: list the senders, or give sender_count")
 	case drawn && needed > count:
-		return tomlfile.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, count)
+		return setting.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, count)
 	case t.SendersJoin && t.ReceiverCount != 0 && t.ReceiverCount < t.senderCount():
-		return tomlfile.Refuse(key+".receiver_count", "it counts the %d senders that join: raise it", t.senderCount())
+		return setting.Refuse(key+".receiver_count", "it counts the %d senders that join: raise it", t.senderCount())
 	}
 	return nil
 }
@@ -175,7 +175,7 @@ func (t *Traffic) checkNodes(key string, count int) error {
 func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	lead := min(30*time.Second, duration/10)
 	if t.Start == nil && t.Stop != nil && *t.Stop <= lead && t.Pattern != sim.Once {
-		return tomlfile.Refuse(key+".stop", "%s is not after the traffic starts, at %s by default: give an earlier start", *t.Stop, lead)
+		return setting.Refuse(key+".stop", "%s is not after the traffic starts, at %s by default: give an earlier start", *t.Stop, lead)
 	}
 	t.Start = cmp.Or(t.Start, &lead)
 	t.Stop = cmp.Or(t.Stop, new(duration-lead/3))
@@ -184,7 +184,7 @@ func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	}
 	t.Stop = new(min(*t.Stop, duration))
 	if *t.Start >= *t.Stop {
-		return tomlfile.Refuse(key+".start", "%s is not before the traffic stops, at %s: start earlier, or run longer", *t.Start, *t.Stop)
+		return setting.Refuse(key+".start", "%s is not before the traffic stops, at %s: start earlier, or run longer", *t.Start, *t.Stop)
 	}
 	t.JoinAt = cmp.Or(t.JoinAt, new(min(250*time.Millisecond, *t.Start)))
 	// However many they are, the receivers have joined when the traffic starts.
@@ -192,9 +192,9 @@ func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	t.JoinEvery = cmp.Or(t.JoinEvery, new(min(500*time.Millisecond, max(0, *t.Start-*t.JoinAt)/time.Duration(joiners))))
 	switch last := *t.JoinAt + time.Duration(joiners-1)**t.JoinEvery; {
 	case *t.JoinAt > duration:
-		return tomlfile.Refuse(key+".join_at", "%s is after the end, at %s: join earlier, or run longer", *t.JoinAt, duration)
+		return setting.Refuse(key+".join_at", "%s is after the end, at %s: join earlier, or run longer", *t.JoinAt, duration)
 	case last > duration:
-		return tomlfile.Refuse(key+".join_every", "the last receiver would join at %s, after the end: shorten it, or run longer", last)
+		return setting.Refuse(key+".join_every", "the last receiver would join at %s, after the end: shorten it, or run longer", last)
 	}
 	return nil
 }

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/base/cli"
 )
 
 // WriteJSON prints an object for each row: alone if there is one, and otherwise in a list.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/mcastd/mcastd/internal/cli"
+	"github.com/mcastd/mcastd/internal/base/cli"
 )
 
 // Column is a metric as people read it.

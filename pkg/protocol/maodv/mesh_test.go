@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/meshtest"
+	"github.com/mcastd/mcastd/internal/routertest/meshtest"
 	"github.com/mcastd/mcastd/pkg/protocol/maodv"
 )
 

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	mt "github.com/mcastd/mcastd/internal/meshtest"
-	"github.com/mcastd/mcastd/internal/status"
+	"github.com/mcastd/mcastd/internal/router/status"
+	mt "github.com/mcastd/mcastd/internal/routertest/meshtest"
 	"github.com/mcastd/mcastd/pkg/protocol/puma"
 )
 

@@ -1,0 +1,78 @@
+package daemon
+
+import (
+	"context"
+	"runtime"
+	"runtime/metrics"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/base/version"
+	"github.com/mcastd/mcastd/internal/host/tap"
+	"github.com/mcastd/mcastd/internal/router/status"
+)
+
+// Status is part of control.Backend.
+func (d *daemon) Status(ctx context.Context) (status.Status, error) {
+	report, err := ask(ctx, d.gate, (*router).status)
+	host := d.supervisor.published.Load()
+	report.Interfaces = host.interfaces
+	report.Warnings = append(report.Warnings, host.warnings...)
+	report.State = status.Waiting
+	if slices.ContainsFunc(host.interfaces, func(i status.Interface) bool { return i.State == status.Running }) {
+		report.State = status.Running
+	}
+	return report, err
+}
+
+func (r *router) status(now time.Duration) status.Status {
+	groups := r.node.Groups(now)
+	for i := range groups {
+		if r.node.Carries(groups[i].Group) {
+			groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
+		}
+	}
+	ports, portWarnings := r.reportLANs(now)
+	return status.Status{
+		Version:   version.String(),
+		Node:      r.node.ID(),
+		Protocol:  r.cfg.Choice().Name,
+		Keys:      len(r.keys),
+		Device:    r.cfg.Device.Name,
+		UptimeS:   now.Truncate(time.Millisecond).Seconds(),
+		LAN:       ports,
+		Neighbors: r.node.Neighbors(now),
+		Groups:    groups,
+		Warnings:  append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings, r.unapplied)...),
+	}
+}
+
+// Stats is part of control.Backend.
+func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
+	device, err := ask(ctx, d.gate, func(r *router, _ time.Duration) *tap.Device { return r.device })
+	if err != nil {
+		return status.Stats{}, err
+	}
+	overruns := device.TakeOverruns()
+	stats, err := ask(ctx, d.gate, func(r *router, _ time.Duration) status.Stats {
+		r.stats.Drops[status.DropReceiveOverrun] += overruns
+		for _, p := range r.ports {
+			if p != nil {
+				p.CountOverruns()
+			}
+		}
+		for _, p := range r.lans {
+			p.countOverruns()
+		}
+		return r.stats
+	})
+	stats.Runtime = readRuntime()
+	return stats, err
+}
+
+// readRuntime avoids runtime.ReadMemStats, which would pause the packets.
+func readRuntime() status.Runtime {
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(heap)
+	return status.Runtime{Goroutines: runtime.NumGoroutine(), HeapBytes: heap[0].Value.Uint64()}
+}

@@ -1,0 +1,198 @@
+package daemon
+
+import (
+	cryptorand "crypto/rand"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/mcastd/mcastd/internal/host/eventloop"
+	"github.com/mcastd/mcastd/internal/host/membership"
+	"github.com/mcastd/mcastd/internal/host/radio"
+	"github.com/mcastd/mcastd/internal/host/tap"
+	"github.com/mcastd/mcastd/internal/operate/config"
+	"github.com/mcastd/mcastd/internal/router/auth"
+	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// router joins the node to the device, the radios and the LAN ports. It belongs to the loop.
+type router struct {
+	cfg          *config.Config // replaced by a reload, and never changed
+	log          *zap.Logger
+	loop         *eventloop.Loop
+	applications *membership.Local
+	troubled     func() // asks for a look at the interfaces
+
+	node   *node.Node
+	keys   []auth.Key
+	stats  status.Stats
+	joins  joins
+	device *tap.Device
+	ports  []*port // by the index of its slot; nil while that radio waits
+	lans   []*lanPort
+	// unapplied says why the settings in force are not those of the file.
+	unapplied []string
+
+	nextSurvey, nextReach time.Duration
+	// received is when the frames that the node is handling came.
+	received time.Duration
+}
+
+// port is a radio in use.
+type port struct {
+	*radio.Radio
+	description node.Radio
+	// failed says that a socket has reported an error, and may never work again.
+	failed bool
+	// survey has the driver's latest totals, if it keeps any.
+	survey linkmon.Survey
+}
+
+func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
+	r := &router{
+		cfg: cfg, keys: keys, log: log, loop: loop, applications: applications, troubled: troubled,
+		joins: newJoins(log),
+	}
+	r.startNode(0, cfg.NodeID)
+	r.joins.set(0, status.ByRule, cfg.StaticJoins())
+	return r
+}
+
+// startNode replaces the node. One with no ID yet only keeps the joins.
+func (r *router) startNode(now time.Duration, id wire.NodeID) {
+	var entropy [32]byte
+	_, _ = cryptorand.Read(entropy[:]) // It never fails.
+	r.node = node.New(node.Config{
+		ID: id, Seed: rand.Uint64(), Keys: r.keys, Entropy: entropy,
+		Protocol: r.cfg.Choice(), Settings: r.cfg.Settings, Policy: &r.cfg.Policy, Stats: &r.stats,
+	}, r)
+	for index, p := range r.ports {
+		if p != nil {
+			r.node.SetRadio(now, index, p.description)
+		}
+	}
+	r.joins.moveTo(now, r.node)
+	for _, p := range r.lans {
+		p.join(now, true)
+	}
+}
+
+// reconfigure leaves the lists of radios and LAN ports to the supervisor.
+func (r *router) reconfigure(now time.Duration, cfg *config.Config) {
+	r.cfg = cfg
+	r.node.Reconfigure(now, node.Tuning{Protocol: cfg.Choice().Config, Settings: cfg.Settings, Policy: &cfg.Policy})
+	r.joins.set(now, status.ByRule, cfg.StaticJoins())
+	for _, p := range r.lans {
+		p.Reconfigure(now, lanSettings(cfg))
+		p.join(now, false)
+	}
+	r.joins.moveTo(now, r.node)
+	r.applications.Watch(watchedBy(cfg))
+	r.steer()
+}
+
+func (r *router) setDevice(device *tap.Device) {
+	if r.device != nil {
+		r.loop.Unwatch(r.device.FD())
+	}
+	r.device = device
+	r.steer()
+	r.loop.Watch(device.FD(), r.readDevice)
+}
+
+func (r *router) readDevice(now time.Duration) {
+	others, err := r.device.Read(func(packet []byte) {
+		if !r.applications.Intercept(packet) && r.node.Send(now, packet) && len(r.lans) > 0 {
+			r.deliverToLANs(now, packet, nil)
+		}
+	})
+	r.stats.Drops[status.DropNotMulticast] += others
+	if err != nil {
+		r.loop.Unwatch(r.device.FD())
+		r.troubled()
+	}
+}
+
+func (r *router) attach(now time.Duration, index int, p *port) {
+	for len(r.ports) <= index {
+		r.ports = append(r.ports, nil)
+	}
+	r.ports[index] = p
+	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
+		r.check(p, p.ReadControl(func(from netip.Addr, packet []byte) { r.node.ReceiveControl(now, index, from, packet) }))
+	})
+	r.loop.Watch(p.DataFD(), func(now time.Duration) {
+		r.received = now
+		r.check(p, p.ReadFrames(func(from wire.MAC, frame []byte) { r.node.Receive(now, index, from, frame) }))
+	})
+	r.node.SetRadio(now, index, p.description)
+}
+
+func (r *router) check(p *port, err error) {
+	if err != nil {
+		p.failed = true
+		r.troubled()
+	}
+}
+
+func (r *router) detach(now time.Duration, index int) {
+	p := r.ports[index]
+	r.node.RemoveRadio(now, index)
+	r.loop.Unwatch(p.ControlFD())
+	r.loop.Unwatch(p.DataFD())
+	p.Flush(now)
+	p.CountOverruns()
+	r.ports[index] = nil
+}
+
+// endTurn does what is due, and sends all that the turn has produced.
+func (r *router) endTurn(now time.Duration) time.Duration {
+	r.surveyPorts(now)
+	deadline := protocol.Never
+	if len(r.lans) > 0 {
+		deadline = r.endLANTurn(now)
+	}
+	if r.node.Deadline() <= now {
+		r.node.Advance(now)
+	}
+	deadline = min(deadline, r.node.Deadline())
+	for _, p := range r.ports {
+		if p != nil {
+			deadline = min(deadline, p.Flush(now))
+		}
+	}
+	return deadline
+}
+
+// SendFrame is part of node.Host.
+func (r *router) SendFrame(index int, to wire.MAC, class wire.Class, frame []byte) {
+	r.ports[index].QueueFrame(to, class, frame)
+}
+
+// SendControl is part of node.Host.
+func (r *router) SendControl(index int, packet []byte) { r.ports[index].QueueControl(packet) }
+
+// Deliver is part of node.Host.
+func (r *router) Deliver(packet []byte) {
+	r.deliverToDevice(packet)
+	if len(r.lans) > 0 {
+		r.deliverToLANs(r.received, packet, nil)
+	}
+}
+
+func (r *router) deliverToDevice(packet []byte) {
+	if !r.device.Write(packet) {
+		r.stats.Drops[status.DropDeliverFailed]++
+	}
+}
+
+// Notify is part of node.Host.
+func (r *router) Notify(notice node.Notice) {
+	r.log.Warn(notice.Text, zap.String("kind", string(notice.Kind)))
+}

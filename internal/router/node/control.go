@@ -1,0 +1,135 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	udpOverhead = 28
+	// maxOutbox holds a message for each of the most groups that are usual, many times over.
+	maxOutbox = 512 << 10
+)
+
+// outbox gathers messages so that they share packets.
+type outbox struct {
+	messages []byte
+	due      time.Duration
+}
+
+func (n *Node) broadcast(message wire.Message, jitter time.Duration) {
+	if len(n.outbox.messages)+message.Size() > maxOutbox {
+		n.pastLimit("control_rate")
+		return
+	}
+	n.outbox.messages = message.Append(n.outbox.messages)
+	// One draw for each packet: the least of many would be no jitter at all.
+	if n.outbox.due > n.now+jitter {
+		n.outbox.due = n.now + protocol.Jitter(n.random, jitter)
+	}
+}
+
+func (n *Node) flushControl() {
+	n.addHello()
+	for _, r := range n.radios {
+		for rest := n.outbox.messages; len(rest) > 0; {
+			size := fitting(rest, r.MTU-udpOverhead-wire.ControlSize-n.guard.Overhead())
+			n.sendControl(r, rest[:size])
+			rest = rest[size:]
+		}
+	}
+	n.outbox = outbox{messages: n.outbox.messages[:0], due: protocol.Never}
+}
+
+// fitting is the length of the messages that fit in room, and of one at least.
+func fitting(messages []byte, room int) int {
+	size := 0
+	for size < len(messages) {
+		message, _, _ := wire.NextMessage(messages[size:])
+		if size > 0 && size+message.Size() > room {
+			break
+		}
+		size += message.Size()
+	}
+	return size
+}
+
+func (n *Node) sendControl(r *radio, messages []byte) {
+	if !n.withinControlRate(n.id) {
+		return
+	}
+	r.controlSequence++
+	n.writeControl(r, wire.Header{LinkSequence: r.controlSequence}, messages)
+	n.host.SendControl(r.index, n.signed(r, wire.BroadcastMAC(), wire.ClassControl, &n.stats.ControlOut))
+}
+
+// unicast goes in a raw frame, which needs no ARP and no route.
+func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
+	if r, mac := n.toward(neighbor); r != nil && n.withinControlRate(n.id) {
+		n.scratch.body = message.Append(n.scratch.body[:0])
+		n.writeControl(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body)
+		n.sendFrame(r, mac, wire.ClassControl, &n.stats.ControlOut)
+	}
+}
+
+func (n *Node) writeControl(r *radio, hop wire.Header, messages []byte) {
+	hop.Protocol, hop.Sender = n.protocolID, n.id
+	header := wire.Control{Header: hop, Boot: n.boot, MAC: r.MAC}
+	n.scratch.frame = header.Append(n.scratch.frame[:0], messages)
+}
+
+func (n *Node) receiveControl(radio int, from netip.Addr, packet []byte) {
+	var header wire.Control
+	messages, err := header.Parse(packet)
+	if err != nil {
+		n.refuse(err)
+		return
+	}
+	if n.fromSelf(&header.Header, header.MAC) {
+		return
+	}
+	link := n.links.HeardControl(n.now, radio, from, &header)
+	if !n.obeys(link) || !n.withinControlRate(link.Node) {
+		return
+	}
+	for len(messages) > 0 {
+		var message wire.Message
+		message, messages, _ = wire.NextMessage(messages) // Parse has checked the framing.
+		if err := n.receiveMessage(link, message); err != nil {
+			n.refuse(err)
+		}
+	}
+}
+
+// withinControlRate counts a control packet that a neighbour, or this node, sends.
+func (n *Node) withinControlRate(sender wire.NodeID) bool {
+	if n.controlCounts[sender] >= n.settings.Limits.ControlRate {
+		n.pastLimit("control_rate")
+		return false
+	}
+	n.controlCounts[sender]++
+	return true
+}
+
+func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
+	switch {
+	case message.Type >= wire.FirstProtocolType && link.OneWay:
+		// A route through a neighbour that cannot hear this node would lead nowhere.
+		n.drop(status.DropOneWay)
+		return nil
+	case message.Type >= wire.FirstProtocolType:
+		return n.protocol.Receive(n.now, link.Node, message)
+	case message.Type == wire.TypeHello:
+		return n.receiveHello(link, message.Body)
+	case message.Type == wire.TypeAck:
+		return n.receiveAck(link.Node, message.Body)
+	case message.Type == wire.TypeEchoReply:
+		return n.receiveReply(message.Body)
+	}
+	return protocol.ErrUnknownMessage
+}

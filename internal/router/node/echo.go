@@ -1,0 +1,147 @@
+package node
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/router/echo"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	// echoLifetime outlasts the longest wait for answers, and the usual pause between pings.
+	echoLifetime = 30 * time.Second
+	maxTrails    = 256
+	maxAnswers   = 4096
+)
+
+// echoes is a node's part in pings.
+type echoes struct {
+	last   uint32 // the number of its own latest
+	asked  map[uint32]*ownPing
+	trails map[forward.FlowKey]*trail
+}
+
+// ownPing gathers the answers to a request of this node's.
+type ownPing struct {
+	group   netip.Addr
+	sentAt  time.Duration
+	answers map[wire.NodeID]status.Answer
+}
+
+// trail is the way back to another node that pings, and the requests heard from it.
+type trail struct {
+	via          wire.NodeID
+	hops         uint8
+	latest, mask uint32
+	heardAt      time.Duration
+}
+
+// Ping sends a request that the group's members answer. It travels as any packet of the
+// group does, and reaches no application. Answers takes the number that it returns.
+func (n *Node) Ping(now time.Duration, group netip.Addr) (uint32, error) {
+	n.now = now
+	if err := n.policy.Check(group); err != nil {
+		return 0, err
+	}
+	if len(n.radios) == 0 {
+		return 0, fmt.Errorf("cannot ping %s: no radio is up; 'mcastctl status' says why", group)
+	}
+	number := n.echoes.last + 1
+	if !n.enter(wire.IP{Destination: group}, echo.Request(group, number)) {
+		return 0, fmt.Errorf("cannot ping %s: its rate_kbps, limits.groups or limits.flows is reached", group)
+	}
+	n.echoes.last = number
+	n.echoes.asked[number] = &ownPing{group: group, sentAt: now, answers: map[wire.NodeID]status.Answer{}}
+	return number, nil
+}
+
+// Answers ends a ping, and returns its answers in order of node.
+func (n *Node) Answers(number uint32) []status.Answer {
+	answers := []status.Answer{}
+	if ping := n.echoes.asked[number]; ping != nil {
+		for _, member := range slices.Sorted(maps.Keys(ping.answers)) {
+			answers = append(answers, ping.answers[member])
+		}
+	}
+	delete(n.echoes.asked, number)
+	return answers
+}
+
+// heardRequest takes any copy of another node's request. A member answers the first, and
+// again if a later one shows a better way back.
+func (n *Node) heardRequest(g *group, key forward.FlowKey, in *wire.Data, number uint32, first bool) {
+	t, hops := n.echoes.trails[key], in.Hops+1
+	if t == nil {
+		if len(n.echoes.trails) >= maxTrails {
+			return
+		}
+		t = &trail{latest: number - 1}
+		n.echoes.trails[key] = t
+	}
+	switch {
+	case wire.After(number, t.latest):
+		t.via, t.hops, t.latest, t.mask = in.Sender, hops, number, t.mask<<(number-t.latest)
+	case number == t.latest && hops <= t.hops+1 && !n.hearsUs(t.via) && n.hearsUs(in.Sender):
+		// A node that had the request from this one would be further by two.
+		t.via = in.Sender
+	case !first:
+		return
+	}
+	t.mask, t.heardAt = t.mask|1<<(t.latest-number), n.now
+	if g.joined {
+		n.sendReply(t, &echo.Reply{
+			Flow: key, Number: number, Member: n.id, Hops: hops, HopsLeft: in.HopLimit, Mask: t.mask>>(t.latest-number) | 1,
+		})
+	}
+}
+
+func (n *Node) hearsUs(neighbor wire.NodeID) bool {
+	link := n.links.Link(neighbor)
+	return link != nil && link.Symmetric
+}
+
+func (n *Node) sendReply(t *trail, reply *echo.Reply) {
+	n.unicast(t.via, wire.Message{Type: wire.TypeEchoReply, Body: reply.Append(nil)})
+}
+
+func (n *Node) receiveReply(body []byte) error {
+	var reply echo.Reply
+	if err := reply.Parse(body); err != nil {
+		return err
+	}
+	switch t := n.echoes.trails[reply.Flow]; {
+	case reply.Flow.Origin == n.id && reply.Flow.Boot == n.boot:
+		n.noteAnswer(&reply)
+	case t == nil:
+		n.drop(status.DropNoRoute)
+	case reply.HopsLeft == 0:
+		n.drop(status.DropHopLimit)
+	default:
+		reply.HopsLeft--
+		n.sendReply(t, &reply)
+	}
+	return nil
+}
+
+func (n *Node) noteAnswer(reply *echo.Reply) {
+	ping := n.echoes.asked[reply.Number]
+	if ping == nil || ping.group != reply.Flow.Group || len(ping.answers) >= maxAnswers {
+		return
+	}
+	if _, known := ping.answers[reply.Member]; !known {
+		ping.answers[reply.Member] = status.Answer{
+			Node: reply.Member, Hops: int(reply.Hops), DelayS: (n.now - ping.sentAt).Round(time.Microsecond).Seconds(), Heard: reply.Heard(),
+		}
+	}
+}
+
+func (e *echoes) expire(now time.Duration) {
+	maps.DeleteFunc(e.asked, func(_ uint32, p *ownPing) bool { return now-p.sentAt >= echoLifetime })
+	maps.DeleteFunc(e.trails, func(_ forward.FlowKey, t *trail) bool { return now-t.heardAt >= echoLifetime })
+}

@@ -1,0 +1,65 @@
+package node
+
+import (
+	"github.com/mcastd/mcastd/internal/router/auth"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// SetKeys replaces the keys with which frames are signed and checked. With none the mesh is open.
+func (n *Node) SetKeys(keys []auth.Key) { n.guard.SetKeys(keys) }
+
+// sendFrame signs the frame in n.scratch.frame, and sends it.
+func (n *Node) sendFrame(r *radio, to wire.MAC, class wire.Class, volume *status.Volume) {
+	n.host.SendFrame(r.index, to, class, n.signed(r, to, class, volume))
+}
+
+func (n *Node) signed(r *radio, to wire.MAC, class wire.Class, volume *status.Volume) []byte {
+	n.scratch.frame = n.guard.Sign(n.now, n.scratch.frame, r.MAC, to, class)
+	r.countOut(volume, n.scratch.frame)
+	return n.scratch.frame
+}
+
+// judged acts on a frame, or counts why not.
+func (n *Node) judged(in *auth.Arrival, verdict auth.Verdict) {
+	turnAway := func(reason status.Drop, kind NoticeKind) {
+		n.drop(reason)
+		n.noticeAbout(noticeKey{kind: kind}, wire.SenderOf(in.Frame))
+	}
+	switch verdict {
+	case auth.Accept:
+		n.receiveGenuine(in)
+	case auth.Taken:
+	case auth.Unsigned:
+		turnAway(status.DropUnauthenticated, NoticeUnsigned)
+	case auth.Keyless:
+		turnAway(status.DropUnauthenticated, NoticeKeyless)
+	case auth.Forged:
+		turnAway(status.DropUnauthenticated, NoticeOtherKey)
+	case auth.Replayed:
+		n.drop(status.DropReplayed)
+	case auth.Unanswered:
+		turnAway(status.DropUnanswered, NoticeUnanswered)
+	case auth.Overflow:
+		n.drop(status.DropUnanswered)
+	case auth.Crowded:
+		n.pastLimit("neighbors")
+	}
+}
+
+// guardOwner is the node as its guard sees it.
+type guardOwner struct{ n *Node }
+
+func (o guardOwner) SendChallenge(radio int, to wire.MAC, challenge *wire.Challenge) {
+	if r := o.n.radio(radio); r != nil {
+		challenge.Header = wire.Header{Protocol: o.n.protocolID, Flags: wire.FlagUnicast, Sender: o.n.id}
+		o.n.scratch.frame = challenge.Append(o.n.scratch.frame[:0])
+		o.n.sendFrame(r, to, wire.ClassControl, &o.n.stats.ControlOut)
+	}
+}
+
+func (o guardOwner) Release(in *auth.Arrival, verdict auth.Verdict) {
+	if o.n.radio(in.Radio) != nil {
+		o.n.judged(in, verdict)
+	}
+}

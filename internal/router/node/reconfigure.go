@@ -1,0 +1,82 @@
+package node
+
+import (
+	"cmp"
+	"reflect"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/router/policy"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/protocol"
+)
+
+// Tuning is what may change while a node runs.
+type Tuning struct {
+	// Protocol is a table of the protocol that the node already runs.
+	Protocol protocol.Config
+	Settings Settings
+	// Policy is the default one if nil.
+	Policy *policy.Policy
+}
+
+// Reconfigure keeps the neighbours, routes, counters and packets in flight. A lower
+// limit refuses what is new, and evicts nothing. A group that may no longer cross the
+// mesh is left at once.
+func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
+	n.now, n.settings, n.policy = now, tuning.Settings, *cmp.Or(tuning.Policy, new(policy.Default()))
+	overwrite(n.tuning, tuning.Protocol)
+
+	limits := &n.settings.Limits
+	n.links.Configure(n.settings.Link, limits.Neighbors)
+	n.guard.SetMaxPeers(limits.peers())
+	n.flows.SetLimit(limits.Flows)
+	n.pool.SetBudget(limits.QueueBytes)
+	n.cache.SetBudget(limits.QueueBytes)
+	n.joiner.SetLimit(limits.Fragments)
+	for _, r := range n.radios {
+		r.setRates(&n.settings.Link)
+	}
+	for _, g := range n.groups {
+		n.treatAnew(g)
+	}
+	n.expireGroups()
+
+	n.protocolWake = now
+	if n.helloInterval() == 0 {
+		n.hello = helloTimer{earliest: protocol.Never, due: protocol.Never}
+	} else if len(n.radios) > 0 {
+		n.hurryHello()
+	}
+}
+
+func (n *Node) treatAnew(g *group) {
+	before := g.treatment
+	if g.treatment = n.policy.For(g.addr); g.treatment.RateKbps != before.RateKbps {
+		g.rate = protocol.Bucket{} // A debt at the old rate could silence the group for long.
+	}
+	if g.leaveAt != protocol.Never {
+		g.leaveAt += g.treatment.HoldTime - before.HoldTime
+	}
+	if n.policy.Carries(g.addr) {
+		return
+	}
+	if g.joined {
+		g.leaveAt = n.now
+	}
+	for _, entry := range g.held {
+		n.pool.Free(entry)
+		n.drop(status.DropDenied)
+	}
+	g.held = nil
+}
+
+// clone keeps Reconfigure from changing a table that other nodes share.
+func clone(table protocol.Config) protocol.Config {
+	copied, _ := reflect.TypeAssert[protocol.Config](reflect.New(reflect.TypeOf(table).Elem()))
+	overwrite(copied, table)
+	return copied
+}
+
+func overwrite(table, with protocol.Config) {
+	reflect.ValueOf(table).Elem().Set(reflect.ValueOf(with).Elem())
+}

@@ -1,0 +1,90 @@
+package node
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// Neighbors describes every link, in order of node.
+func (n *Node) Neighbors(now time.Duration) []status.Neighbor {
+	neighbors := []status.Neighbor{}
+	for _, link := range n.links.Links() {
+		neighbor := status.Neighbor{
+			Node: link.Node, Address: link.Address, MAC: link.MAC,
+			Protocol: protocols.NameOf(link.Protocol), Loss: link.Loss(),
+			Symmetric: link.Symmetric, Stable: link.Stable(), StabilityFrom: status.FromLoss,
+			AgeS: seconds(now - link.LastHeard), Hears: slices.Clone(link.Hears),
+		}
+		if !link.Address.IsValid() {
+			// Only data has been heard so far, and an ID is by default the address.
+			neighbor.Address = link.Node.Addr()
+		}
+		if r := n.radio(link.Radio); r != nil {
+			neighbor.Interface = r.Name
+		}
+		if dBm, known := link.Signal(); known {
+			neighbor.SignalDBm, neighbor.StabilityFrom = new(int(math.Round(dBm))), status.FromSignal
+		}
+		neighbors = append(neighbors, neighbor)
+	}
+	return neighbors
+}
+
+// Groups describes every group that is joined, routed or carried, in order of address.
+func (n *Node) Groups(now time.Duration) []status.Group {
+	addrs := slices.AppendSeq(n.protocol.Groups(), maps.Keys(n.groups))
+	slices.SortFunc(addrs, netip.Addr.Compare)
+	sources := n.sources(now)
+	groups := []status.Group{}
+	for _, addr := range slices.Compact(addrs) {
+		state := n.protocol.Describe(now, addr)
+		report := status.Group{
+			Group: addr, Relay: state.Relay, Role: cmp.Or(state.Role, "none"),
+			Core: state.Core, Parent: state.Parent, Detail: state.Detail,
+			Sources: append([]status.Source{}, sources[addr]...),
+		}
+		if g := n.groups[addr]; g != nil {
+			report.Member, report.Counters = g.joined, g.traffic
+		}
+		groups = append(groups, report)
+	}
+	return groups
+}
+
+func (n *Node) sources(now time.Duration) map[netip.Addr][]status.Source {
+	sources := map[netip.Addr][]status.Source{}
+	for flow := range n.flows.All() {
+		if !flow.Source.IsValid() { // It has only pinged.
+			continue
+		}
+		sources[flow.Group] = append(sources[flow.Group],
+			status.Source{Node: flow.Origin, Address: flow.Source, Hops: flow.Hops, AgeS: seconds(now - flow.LastNew)})
+	}
+	for group, list := range sources {
+		// A node that has restarted has two flows; the later one counts.
+		slices.SortFunc(list, func(a, b status.Source) int { return cmp.Or(cmp.Compare(a.Node, b.Node), cmp.Compare(a.AgeS, b.AgeS)) })
+		sources[group] = slices.CompactFunc(list, func(a, b status.Source) bool { return a.Node == b.Node })
+	}
+	return sources
+}
+
+// Holdings is what a node keeps of packets. It comes to nothing once they have stopped.
+type Holdings struct{ Flows, QueuedBytes, CachedBytes int }
+
+// Holdings counts them.
+func (n *Node) Holdings() Holdings {
+	return Holdings{Flows: n.flows.Len(), QueuedBytes: n.pool.Used(), CachedBytes: n.cache.Used()}
+}
+
+// ID is the node's own.
+func (n *Node) ID() wire.NodeID { return n.id }
+
+func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 }
