@@ -33,7 +33,7 @@ type Flow struct {
 	Source netip.Addr
 	Hops   int
 
-	window window
+	window marks
 	// trustedUntil is how long packets behind the latest may be merely late.
 	trustedUntil time.Duration
 	queued       int
@@ -48,7 +48,7 @@ func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
 	switch {
 	case now < f.trustedUntil:
 	case freshness == Stale:
-		f.window = window{}
+		f.window = marks{}
 		freshness = f.window.see(sequence)
 	case freshness == First && f.window.sparseAfter(sequence):
 		// Each false mark ahead would swallow the true packet when its turn came.
@@ -64,16 +64,12 @@ func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
 }
 
 // Relayed reports the second mark of a packet that See did not call Stale.
-func (f *Flow) Relayed(sequence uint32) bool {
-	word, bit := position(sequence)
-	return f.window.relayed[word]&bit != 0
-}
+func (f *Flow) Relayed(sequence uint32) bool { return f.window.relayed.Has(uint64(sequence)) }
 
 // MarkRelayed sets that mark, unless the packet has since left the window.
 func (f *Flow) MarkRelayed(sequence uint32) {
 	if f.window.latest-sequence <= windowSize {
-		word, bit := position(sequence)
-		f.window.relayed[word] |= bit
+		f.window.relayed.Add(uint64(sequence))
 	}
 }
 

@@ -4,15 +4,19 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
+
+// ackSize is how many packets one acknowledgement covers.
+const ackSize = 32
 
 // receipt is the recent packets of a flow that this node answers for outright.
 // Each acknowledgement repeats the earlier ones, so one that is lost does no harm.
 type receipt struct {
-	latest       uint32
-	mask, unsent uint32 // bit i: packet latest-i
-	due          time.Duration
+	acked  window.Recent
+	unsent uint32 // the part of its mask that no acknowledgement has held yet
+	due    time.Duration
 }
 
 // Receipts gathers the outright acknowledgements that a node owes.
@@ -31,17 +35,15 @@ func (r *Receipts) Owe(flow *Flow, sequence uint32, at time.Duration) {
 	if rc.unsent == 0 {
 		r.owed, rc.due = append(r.owed, flow), at
 	}
-	if behind := rc.latest - sequence; behind >= 32 {
-		// An older packet comes out as a huge step ahead, which empties the masks.
-		ahead := sequence - rc.latest
-		if rc.unsent<<ahead>>ahead != rc.unsent {
-			r.flush(flow)
+	if rc.acked.Latest-sequence >= ackSize {
+		step := sequence - rc.acked.Latest
+		if rc.unsent<<step>>step != rc.unsent {
+			r.flush(flow) // The move would push these out of the mask.
 		}
-		rc.latest, rc.mask, rc.unsent = sequence, rc.mask<<ahead, rc.unsent<<ahead
+		rc.unsent <<= rc.acked.MoveTo(sequence)
 	}
-	bit := uint32(1) << (rc.latest - sequence)
-	rc.mask |= bit
-	rc.unsent |= bit
+	rc.acked.Add(sequence)
+	rc.unsent |= 1 << (rc.acked.Latest - sequence)
 	rc.due = min(rc.due, at)
 	r.next = min(r.next, at)
 }
@@ -49,7 +51,7 @@ func (r *Receipts) Owe(flow *Flow, sequence uint32, at time.Duration) {
 func (r *Receipts) flush(flow *Flow) {
 	rc := &flow.receipt
 	rc.unsent = 0
-	r.send(wire.Ack{Group: flow.Group, Origin: flow.Origin, Boot: flow.Boot, Latest: rc.latest, Mask: rc.mask})
+	r.send(wire.Ack{Group: flow.Group, Origin: flow.Origin, Boot: flow.Boot, Latest: rc.acked.Latest, Mask: uint32(rc.acked.Mask)})
 }
 
 // Advance sends the acknowledgements that are due.

@@ -4,6 +4,8 @@
 // allocates nothing.
 package forward
 
+import "github.com/mcastd/mcastd/internal/base/window"
+
 const (
 	windowWords = 32
 	// windowSize is how far behind the latest packet a copy is still recognised.
@@ -26,49 +28,37 @@ const (
 	Stale
 )
 
-// window keeps two marks for each recent sequence, because a node that has
-// overheard a packet may be asked to relay it later. Its zero value is empty.
-type window struct {
+// marks keeps two for each recent sequence, because a node that has overheard
+// a packet may be asked to relay it later. Its zero value is empty.
+type marks struct {
 	started       bool
 	latest        uint32
-	seen, relayed [windowWords]uint64
+	seen, relayed window.Ring[[windowWords]uint64]
 }
 
-func position(sequence uint32) (word uint32, bit uint64) {
-	return sequence / 64 % windowWords, 1 << (sequence % 64)
-}
-
-func (w *window) see(sequence uint32) Freshness {
+func (m *marks) see(sequence uint32) Freshness {
+	ahead := sequence - m.latest
 	switch {
-	case !w.started:
-		w.started, w.latest = true, sequence
-	case sequence-w.latest <= maxLeap:
-		w.slide(sequence)
-	case w.latest-sequence > windowSize:
+	case !m.started:
+		m.started, m.latest = true, sequence
+	case ahead <= maxLeap:
+		m.seen.Slide(uint64(m.latest), uint64(ahead))
+		m.relayed.Slide(uint64(m.latest), uint64(ahead))
+		m.latest = sequence
+	case m.latest-sequence > windowSize:
 		return Stale
 	}
-	word, bit := position(sequence)
-	if w.seen[word]&bit != 0 {
-		return Duplicate
+	if m.seen.Add(uint64(sequence)) {
+		return First
 	}
-	w.seen[word] |= bit
-	return First
-}
-
-func (w *window) slide(to uint32) {
-	words := (to&^63 - w.latest&^63) / 64
-	for i := range min(words, windowWords) {
-		word := (w.latest/64 + 1 + i) % windowWords
-		w.seen[word], w.relayed[word] = 0, 0
-	}
-	w.latest = to
+	return Duplicate
 }
 
 // sparseAfter reports whether most packets between one in the window and the latest are unseen.
-func (w *window) sparseAfter(sequence uint32) bool {
-	span, seen := w.latest-sequence, uint32(0)
+func (m *marks) sparseAfter(sequence uint32) bool {
+	span, seen := m.latest-sequence, uint32(0)
 	for i := range span {
-		if word, bit := position(w.latest - i); w.seen[word]&bit != 0 {
+		if m.seen.Has(uint64(m.latest - i)) {
 			seen++
 		}
 	}
@@ -76,10 +66,9 @@ func (w *window) sparseAfter(sequence uint32) bool {
 }
 
 // rewind makes a packet in the window the latest, and forgets those after it.
-func (w *window) rewind(to uint32) {
-	for ; w.latest != to; w.latest-- {
-		word, bit := position(w.latest)
-		w.seen[word] &^= bit
-		w.relayed[word] &^= bit
+func (m *marks) rewind(to uint32) {
+	for ; m.latest != to; m.latest-- {
+		m.seen.Remove(uint64(m.latest))
+		m.relayed.Remove(uint64(m.latest))
 	}
 }

@@ -63,7 +63,7 @@ func (g *Guard) receiveChallenge(now time.Duration, p *peer, c *wire.Challenge, 
 	}
 	p.nonceUntil = 0
 	if !p.proven || p.index != stamp.Index {
-		p.proven, p.index, p.windows = true, stamp.Index, [lanes]window{}
+		p.proven, p.index, p.windows = true, stamp.Index, [lanes]lane{}
 		p.floor, p.nextFloor = c.Since, 0
 	}
 	p.keepUntil = now + peerLifetime

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -13,7 +14,6 @@ const (
 	// lanes has one for each class of broadcast, and from its middle one for each of unicast.
 	lanes        = 16
 	peerLifetime = 5 * time.Minute
-	windowWords  = 8
 	// rememberedRuns is of how many of a peer's runs the latest question is kept.
 	rememberedRuns = 8
 	// longestOvertaking is how far one lane may surely lag behind another. Twice that, it may not.
@@ -39,7 +39,7 @@ type peer struct {
 	// counter from which its frames count.
 	proven       bool
 	index, floor uint64
-	windows      [lanes]window
+	windows      [lanes]lane
 	// nextFloor is a counter that had come longestOvertaking before floorRises.
 	nextFloor  uint64
 	floorRises time.Duration
@@ -87,24 +87,20 @@ func (p *peer) newQuestion(stamp wire.Stamp) bool {
 	return true
 }
 
-// window is the counters seen lately, as a ring of bits (RFC 6479).
-type window struct {
+// lane is the counters seen lately among frames that keep their order.
+type lane struct {
 	latest uint64
-	seen   [windowWords]uint64
+	seen   window.Ring[[8]uint64]
 }
 
 // first marks a counter, and reports whether it is new.
-func (w *window) first(counter uint64) bool {
-	word, newest := counter/64, w.latest/64
-	if word+windowWords <= newest {
+func (l *lane) first(counter uint64) bool {
+	if l.seen.Forgot(counter, l.latest) {
 		return false
 	}
-	for step := uint64(1); newest+step <= word && step <= windowWords; step++ {
-		w.seen[(newest+step)%windowWords] = 0
+	if counter > l.latest {
+		l.seen.Slide(l.latest, counter-l.latest)
+		l.latest = counter
 	}
-	w.latest = max(w.latest, counter)
-	slot, bit := &w.seen[word%windowWords], uint64(1)<<(counter%64)
-	fresh := *slot&bit == 0
-	*slot |= bit
-	return fresh
+	return l.seen.Add(counter)
 }

@@ -6,8 +6,10 @@ import (
 	"bytes"
 	"encoding/binary"
 	"net/netip"
+	"slices"
 
 	"github.com/mcastd/mcastd/internal/base/inet"
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -66,11 +68,5 @@ func (r *Reply) Parse(body []byte) error {
 
 // Heard lists the requests that the member has heard, the latest first.
 func (r *Reply) Heard() []uint32 {
-	var numbers []uint32
-	for i := range uint32(32) {
-		if r.Mask>>i&1 != 0 {
-			numbers = append(numbers, r.Number-i)
-		}
-	}
-	return numbers
+	return slices.Collect(window.Recent{Latest: r.Number, Mask: uint64(r.Mask)}.All())
 }

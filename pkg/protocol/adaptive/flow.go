@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -11,17 +12,14 @@ const (
 	// ages is the steps in which a packet grows too old to be repaired.
 	ages         = 4
 	flowLifetime = 30 * time.Second
-	// tracked is the packets that a mask covers.
-	tracked = 64
 )
 
 // flow is which of one sender's latest 64 packets a node has, and which it seeks. In
-// each mask, bit i stands for packet latest-i.
+// each mask, bit i stands for packet have.Latest-i.
 type flow struct {
 	flowID
-	latest uint32
 	// have is the packets that came, and young those that are within the repair window.
-	have  uint64
+	have  window.Recent
 	young [ages]uint64
 	// want is those that passed while the node needed them, and asked those being requested.
 	want, asked uint64
@@ -49,12 +47,8 @@ type flow struct {
 
 // slide makes sequence the latest if it is newer, and returns the packets that this passes over.
 func (f *flow) slide(sequence uint32) (passed uint64) {
-	if !wire.After(sequence, f.latest) {
-		return 0
-	}
-	step := sequence - f.latest
-	f.latest = sequence
-	f.have, f.want, f.asked, f.resent = f.have<<step, f.want<<step, f.asked<<step, f.resent<<step
+	step := f.have.Advance(sequence)
+	f.want, f.asked, f.resent = f.want<<step, f.asked<<step, f.resent<<step
 	for i := range f.young {
 		f.young[i] <<= step
 	}
@@ -63,8 +57,10 @@ func (f *flow) slide(sequence uint32) (passed uint64) {
 	return passed
 }
 
-// align turns a mask that counts back from another sequence, no newer than the latest, into one of this flow's.
-func (f *flow) align(mask uint64, from uint32) uint64 { return mask << (f.latest - from) }
+// align turns a mask that counts back from another sequence into one of this flow's.
+func (f *flow) align(mask uint64, from uint32) uint64 {
+	return window.Recent{Latest: from, Mask: mask}.MaskFrom(f.have.Latest)
+}
 
 func (f *flow) live() uint64 {
 	var live uint64
@@ -74,12 +70,12 @@ func (f *flow) live() uint64 {
 	return live
 }
 
-func (f *flow) held() uint64    { return f.have & f.live() }
-func (f *flow) missing() uint64 { return f.want &^ f.have & f.live() }
+func (f *flow) held() uint64    { return f.have.Mask & f.live() }
+func (f *flow) missing() uint64 { return f.want &^ f.have.Mask & f.live() }
 
 // history is the note that tells which packets before one are held.
 func (f *flow) history(sequence uint32) uint8 {
-	return uint8(f.held()>>(f.latest-sequence)>>1) &^ viaBackbone
+	return uint8(f.held()>>(f.have.Latest-sequence)>>1) &^ viaBackbone
 }
 
 // age lets the packets grow older, a step at a time.
@@ -96,7 +92,7 @@ func (f *flow) age(now, repairWindow time.Duration) {
 // offer reports false if no packet is held.
 func (f *flow) offer() (offer, bool) {
 	held := f.held()
-	o := offer{flowID: f.flowID, latest: f.latest - uint32(bits.TrailingZeros64(held))}
+	o := offer{flowID: f.flowID, latest: f.have.Latest - uint32(bits.TrailingZeros64(held))}
 	if o.note = f.history(o.latest); f.backbone {
 		o.note |= viaBackbone
 	}

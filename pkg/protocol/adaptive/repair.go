@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -29,7 +30,7 @@ func (g *group) flow(now time.Duration, id flowID) *flow {
 
 func newFlow(now time.Duration, o offer) flow {
 	return flow{
-		flowID: o.flowID, latest: o.latest - historyBits - 1,
+		flowID: o.flowID, have: window.Recent{Latest: o.latest - historyBits - 1},
 		lastAt: timers.LongAgo, sentAt: timers.LongAgo, agedAt: now, askAt: protocol.Never, remindAt: protocol.Never,
 	}
 }
@@ -55,14 +56,14 @@ func (g *group) record(now time.Duration, packet *protocol.Packet) *flow {
 	if f == nil {
 		return nil
 	}
-	if packet.First && f.latest-o.latest >= tracked && wire.After(f.latest, o.latest) && now-f.lastAt > g.config.RepairWindow {
+	if packet.First && f.have.Latest-o.latest >= window.RecentSize && wire.After(f.have.Latest, o.latest) && now-f.lastAt > g.config.RepairWindow {
 		// The latest was a damaged sequence, behind which no gap would show.
 		*f = newFlow(now, o)
 	}
-	known := f.have != 0
+	known := f.have.Mask != 0
 	passed := g.learn(now, f, o)
-	f.have |= f.align(1, o.latest)
-	if packet.First && o.latest == f.latest {
+	f.have.Add(o.latest)
+	if packet.First && o.latest == f.have.Latest {
 		f.from, f.size = packet.From, packet.Size
 	}
 	if f.missing() != 0 && !packet.Local() {
@@ -129,7 +130,7 @@ func (g *group) ask(now time.Duration, f *flow) {
 		return
 	}
 	if g.requests.Take(now, requestGap, requestBurst) {
-		q := request{g.addr, f.holder, f.flowID, f.latest, f.asked}
+		q := request{g.addr, f.holder, f.flowID, f.have.Latest, f.asked}
 		g.broadcast(typeRequest, q.append(g.body[:0]))
 	}
 	f.tries++

@@ -24,10 +24,7 @@ func (r *router) receiveRequest(now time.Duration, from wire.NodeID, body []byte
 // answer sends what the node has, and seeks the rest if it is on the tree.
 func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request) {
 	wanted := f.align(q.mask, q.latest)
-	if wire.After(q.latest, f.latest) {
-		wanted = q.mask >> (q.latest - f.latest)
-	}
-	if lacking := wanted &^ f.have &^ f.want; lacking != 0 && g.attached() {
+	if lacking := wanted &^ f.have.Mask &^ f.want; lacking != 0 && g.attached() {
 		f.want, f.young[0] = f.want|lacking, f.young[0]|lacking
 		g.seek(now, f, f.from, lacking, 0)
 	}
@@ -38,10 +35,10 @@ func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request
 	if now-f.resentAt > g.patience()/2 {
 		f.resent, f.resentAt = 0, now
 	}
-	for due := wanted & f.have &^ f.resent; due != 0 && g.mayResend(now); {
+	for due := wanted & f.have.Mask &^ f.resent; due != 0 && g.mayResend(now); {
 		oldest := bits.Len64(due) - 1
 		due &^= 1 << oldest
-		if broadcast := g.resend(now, f, f.latest-uint32(oldest), asker); broadcast {
+		if broadcast := g.resend(now, f, f.have.Latest-uint32(oldest), asker); broadcast {
 			f.resent |= 1 << oldest
 		}
 	}
