@@ -47,6 +47,19 @@ func (c *Control) Parse(packet []byte) (messages []byte, err error) {
 	return messages, nil
 }
 
+// ControlMAC reads the sending radio out of a control packet, and nothing else. A tag
+// covers that address, so it is needed before the packet can be trusted.
+func ControlMAC(packet []byte) (MAC, error) {
+	kind, err := Classify(packet)
+	if err != nil {
+		return MAC{}, err
+	}
+	if kind != KindControl || len(packet) < ControlSize {
+		return MAC{}, ErrMalformed
+	}
+	return MAC(packet[ControlSize-len(MAC{}):]), nil
+}
+
 // MessageType says what a message is. Types below FirstProtocolType mean the
 // same under every protocol; each protocol numbers its own from there.
 type MessageType uint8

@@ -24,6 +24,7 @@ type Arrival struct {
 	From, Own wire.MAC
 	// Address is the sender's, if the frame came by UDP.
 	Address netip.Addr
+	Kind    wire.Kind
 	Frame   []byte
 }
 

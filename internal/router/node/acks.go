@@ -1,9 +1,9 @@
 package node
 
 import (
-	"math/bits"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -14,8 +14,8 @@ import (
 const ackJitter = 5 * time.Millisecond
 
 func (n *Node) sendAck(ack wire.Ack) {
-	n.scratch.body = ack.Append(n.scratch.body[:0])
-	n.broadcast(wire.Message{Type: wire.TypeAck, Body: n.scratch.body}, ackJitter)
+	var room [64]byte
+	n.broadcast(wire.Message{Type: wire.TypeAck, Body: ack.Append(room[:0])}, ackJitter)
 }
 
 func (n *Node) receiveAck(from wire.NodeID, body []byte) error {
@@ -24,18 +24,22 @@ func (n *Node) receiveAck(from wire.NodeID, body []byte) error {
 		return err
 	}
 	flow := n.flows.Find(forward.FlowKey{Origin: ack.Origin, Boot: ack.Boot, Group: ack.Group})
-	for mask := ack.Mask; flow != nil && mask != 0; mask &= mask - 1 {
-		n.watch.Heard(n.now, flow, ack.Latest-uint32(bits.TrailingZeros32(mask)), from)
+	if flow == nil {
+		return nil
+	}
+	acknowledged := window.Recent{Latest: ack.Latest, Mask: uint64(ack.Mask)}
+	for sequence := range acknowledged.All() {
+		n.watch.Heard(n.now, flow, sequence, from)
 	}
 	return nil
 }
 
 // standBy keeps a packet that other nodes ought to relay.
-func (n *Node) standBy(flow *forward.Flow, in *wire.Data, payload []byte, decision *protocol.Decision) {
+func (n *Node) standBy(out *outgoing, decision *protocol.Decision) {
 	if !n.pool.Spare() {
 		return
 	}
-	if entry := n.keep(flow, n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit), payload, in.Sender); entry != nil {
+	if entry := n.keep(out); entry != nil {
 		n.expect(entry, decision)
 		n.watch.Await(n.now, entry)
 	}
@@ -43,21 +47,13 @@ func (n *Node) standBy(flow *forward.Flow, in *wire.Data, payload []byte, decisi
 
 // unacknowledged asks the protocol what to do about silent next hops.
 func (n *Node) unacknowledged(entry *forward.Entry) {
-	flow, packet, silence := entry.Flow, &n.scratch.packet, &n.scratch.silence
+	flow := entry.Flow
 	resend := entry.Attempts > 0
 	if !resend && flow.Relayed(entry.Header.Sequence) {
 		n.pool.Free(entry)
 		return
 	}
-	*packet = protocol.Packet{
-		Group: flow.Group, Origin: flow.Origin, Boot: flow.Boot, Sequence: entry.Header.Sequence,
-		Size: len(entry.Payload), Note: entry.Header.Note, From: entry.From, Hops: int(entry.Header.Hops), Relayed: resend,
-	}
-	*silence = protocol.Silence{SentAt: entry.SentAt, Attempts: entry.Attempts, Silent: silence.Silent[:0]}
-	for _, hop := range entry.Waiting() {
-		silence.Silent = append(silence.Silent, protocol.SilentHop{Node: hop, Misses: n.watch.Misses(hop)})
-	}
-	decision := n.protocol.Unacknowledged(n.now, packet, silence)
+	decision := n.protocol.unacknowledged(n.now, entry, n.watch.Misses)
 	if !sends(&decision) {
 		n.pool.Free(entry)
 		return
@@ -74,7 +70,11 @@ func (n *Node) resend(packet *protocol.Packet, decision *protocol.Decision) bool
 		return false
 	}
 	kept := flow.Kept(packet.Sequence)
-	if kept == nil || !n.dispatch(flow, n.outgoing(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit), kept.Payload, 0, decision) {
+	if kept == nil {
+		return false
+	}
+	out := outgoing{flow: flow, header: n.dataHeader(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit), payload: kept.Payload}
+	if !n.dispatch(&out, decision) {
 		return false
 	}
 	n.countLateSending(flow, true)

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/smf"
@@ -43,7 +44,7 @@ func (p *puppet) Receive(_ time.Duration, _ wire.NodeID, message wire.Message) e
 func newPuppet(t *testing.T, id wire.NodeID, decision protocol.Decision) (*bench, *puppet) {
 	t.Helper()
 	p := &puppet{decision: decision}
-	return newBench(t, "flood", id, func(c *Config) { c.Protocol.Config = &puppetTable{p} }), p
+	return newBench(t, "flood", id, func(c *Config) { c.Protocol = protocols.Choice{ID: 1, Config: &puppetTable{p}} }), p
 }
 
 func TestUnicastGoesToEachKnownNextHop(t *testing.T) {
@@ -90,5 +91,70 @@ func TestAStandbyRelaysOnlyIfItsPrincipalIsSilent(t *testing.T) {
 		if relayed := len(standby.frames) == 1 && standby.stats.Packets.Relayed == 1 && p.silences[0].Attempts == 0; relayed != silent {
 			t.Errorf("silent %v: sent %d frames after %v", silent, len(standby.frames), p.silences)
 		}
+	}
+}
+
+// eager calls all of Env from within each call that the node makes, and fails
+// its test if that leads back into it.
+type eager struct {
+	*puppet
+	t     *testing.T
+	busy  bool
+	calls int
+}
+
+type eagerTable struct{ eager *eager }
+
+func (t *eagerTable) New(env protocol.Env) protocol.Protocol {
+	(&puppetTable{t.eager.puppet}).New(env)
+	return t.eager
+}
+
+func (e *eager) useEnv() {
+	if e.busy {
+		e.t.Fatal("Env called back into the protocol")
+	}
+	e.busy = true
+	e.calls++
+	e.env.HurryHello()
+	e.env.Broadcast(wire.Message{Type: 40}, time.Second)
+	e.env.Unicast(2, wire.Message{Type: 40})
+	e.env.Release(testGroup)
+	e.env.Wake(protocol.Never)
+	e.env.Resend(protocol.Packet{Group: testGroup}, protocol.Decision{Action: protocol.Relay})
+	e.env.Airtime(2, 100)
+	e.env.Load()
+	e.env.Link(2)
+	e.busy = false
+}
+
+func (e *eager) HelloInterval() time.Duration {
+	e.useEnv()
+	return time.Second
+}
+
+func (e *eager) AppendNote(_ time.Duration, note []byte, _ []wire.NodeID) []byte {
+	e.useEnv()
+	return note
+}
+
+func (e *eager) ReceiveHello(time.Duration, wire.NodeID, *wire.Hello) error {
+	e.useEnv()
+	return nil
+}
+
+func (e *eager) Route(time.Duration, *protocol.Packet) protocol.Decision {
+	e.useEnv()
+	return protocol.Decision{Action: protocol.Relay}
+}
+
+func TestEnvNeverCallsBackIntoTheProtocol(t *testing.T) {
+	e := &eager{puppet: new(puppet), t: t}
+	a := newBench(t, "flood", 1, func(c *Config) { c.Protocol = protocols.Choice{ID: 1, Config: &eagerTable{e}} })
+	newBench(t, "flood", 2).passTo(a)
+	a.Send(a.now, packetTo(testGroup, 1, 100))
+	a.run(3 * time.Second)
+	if e.calls < 4 || len(a.frames) == 0 {
+		t.Errorf("the protocol was called %d times, and %d frames were sent", e.calls, len(a.frames))
 	}
 }

@@ -64,23 +64,28 @@ func (n *Node) sendControl(r *radio, messages []byte) {
 		return
 	}
 	r.controlSequence++
-	n.writeControl(r, wire.Header{LinkSequence: r.controlSequence}, messages)
-	n.host.SendControl(r.index, n.signed(r, wire.BroadcastMAC(), wire.ClassControl, &n.stats.ControlOut))
+	packet := n.controlPacket(r, wire.Header{LinkSequence: r.controlSequence}, messages)
+	packet = n.guard.Sign(n.now, packet, r.MAC, wire.BroadcastMAC(), wire.ClassControl)
+	r.countOut(&n.stats.ControlOut, packet)
+	n.host.SendControl(r.index, packet)
 }
 
 // unicast goes in a raw frame, which needs no ARP and no route.
 func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
-	if r, mac := n.toward(neighbor); r != nil && n.withinControlRate(n.id) {
-		n.scratch.body = message.Append(n.scratch.body[:0])
-		n.writeControl(r, wire.Header{Flags: wire.FlagUnicast}, n.scratch.body)
-		n.sendFrame(r, mac, wire.ClassControl, &n.stats.ControlOut)
+	r, mac := n.toward(neighbor)
+	if r == nil || !n.withinControlRate(n.id) {
+		return
 	}
+	var room [wire.MaxMessage]byte
+	packet := n.controlPacket(r, wire.Header{Flags: wire.FlagUnicast}, message.Append(room[:0]))
+	n.sendFrame(r, mac, wire.ClassControl, packet, &n.stats.ControlOut)
 }
 
-func (n *Node) writeControl(r *radio, hop wire.Header, messages []byte) {
+// controlPacket is valid until the radio's next frame is built.
+func (n *Node) controlPacket(r *radio, hop wire.Header, messages []byte) []byte {
 	hop.Protocol, hop.Sender = n.protocolID, n.id
 	header := wire.Control{Header: hop, Boot: n.boot, MAC: r.MAC}
-	n.scratch.frame = header.Append(n.scratch.frame[:0], messages)
+	return header.Append(r.blankFrame(), messages)
 }
 
 func (n *Node) receiveControl(radio int, from netip.Addr, packet []byte) {

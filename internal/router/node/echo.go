@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/window"
 	"github.com/mcastd/mcastd/internal/router/echo"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/forward"
@@ -36,10 +37,10 @@ type ownPing struct {
 
 // trail is the way back to another node that pings, and the requests heard from it.
 type trail struct {
-	via          wire.NodeID
-	hops         uint8
-	latest, mask uint32
-	heardAt      time.Duration
+	via      wire.NodeID
+	hops     uint8
+	requests window.Recent
+	heardAt  time.Duration
 }
 
 // Ping sends a request that the group's members answer. It travels as any packet of the
@@ -81,22 +82,23 @@ func (n *Node) heardRequest(g *group, key forward.FlowKey, in *wire.Data, number
 		if len(n.echoes.trails) >= maxTrails {
 			return
 		}
-		t = &trail{latest: number - 1}
+		t = &trail{requests: window.Recent{Latest: number - 1}}
 		n.echoes.trails[key] = t
 	}
 	switch {
-	case wire.After(number, t.latest):
-		t.via, t.hops, t.latest, t.mask = in.Sender, hops, number, t.mask<<(number-t.latest)
-	case number == t.latest && hops <= t.hops+1 && !n.hearsUs(t.via) && n.hearsUs(in.Sender):
+	case wire.After(number, t.requests.Latest):
+		t.via, t.hops = in.Sender, hops
+	case number == t.requests.Latest && hops <= t.hops+1 && !n.hearsUs(t.via) && n.hearsUs(in.Sender):
 		// A node that had the request from this one would be further by two.
 		t.via = in.Sender
 	case !first:
 		return
 	}
-	t.mask, t.heardAt = t.mask|1<<(t.latest-number), n.now
+	t.requests.Add(number)
+	t.heardAt = n.now
 	if g.joined {
 		n.sendReply(t, &echo.Reply{
-			Flow: key, Number: number, Member: n.id, Hops: hops, HopsLeft: in.HopLimit, Mask: t.mask>>(t.latest-number) | 1,
+			Flow: key, Number: number, Member: n.id, Hops: hops, HopsLeft: in.HopLimit, Mask: uint32(t.requests.MaskFrom(number)) | 1,
 		})
 	}
 }

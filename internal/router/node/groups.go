@@ -56,7 +56,8 @@ func (n *Node) Carries(addr netip.Addr) bool { return n.policy.Carries(addr) }
 func (n *Node) Leave(now time.Duration, addr netip.Addr) {
 	n.now = now
 	if g := n.groups[addr]; g != nil && g.joined {
-		if g.leaveAt = min(g.leaveAt, now+g.treatment.HoldTime); g.leaveAt <= now {
+		g.leaveAt = min(g.leaveAt, now+g.treatment.HoldTime)
+		if g.leaveAt <= now {
 			n.leave(g)
 		}
 	}

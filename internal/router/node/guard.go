@@ -9,15 +9,11 @@ import (
 // SetKeys replaces the keys with which frames are signed and checked. With none the mesh is open.
 func (n *Node) SetKeys(keys []auth.Key) { n.guard.SetKeys(keys) }
 
-// sendFrame signs the frame in n.scratch.frame, and sends it.
-func (n *Node) sendFrame(r *radio, to wire.MAC, class wire.Class, volume *status.Volume) {
-	n.host.SendFrame(r.index, to, class, n.signed(r, to, class, volume))
-}
-
-func (n *Node) signed(r *radio, to wire.MAC, class wire.Class, volume *status.Volume) []byte {
-	n.scratch.frame = n.guard.Sign(n.now, n.scratch.frame, r.MAC, to, class)
-	r.countOut(volume, n.scratch.frame)
-	return n.scratch.frame
+// sendFrame signs a frame, counts it in volume, and sends it.
+func (n *Node) sendFrame(r *radio, to wire.MAC, class wire.Class, frame []byte, volume *status.Volume) {
+	frame = n.guard.Sign(n.now, frame, r.MAC, to, class)
+	r.countOut(volume, frame)
+	n.host.SendFrame(r.index, to, class, frame)
 }
 
 // judged acts on a frame, or counts why not.
@@ -53,8 +49,7 @@ type guardOwner struct{ n *Node }
 func (o guardOwner) SendChallenge(radio int, to wire.MAC, challenge *wire.Challenge) {
 	if r := o.n.radio(radio); r != nil {
 		challenge.Header = wire.Header{Protocol: o.n.protocolID, Flags: wire.FlagUnicast, Sender: o.n.id}
-		o.n.scratch.frame = challenge.Append(o.n.scratch.frame[:0])
-		o.n.sendFrame(r, to, wire.ClassControl, &o.n.stats.ControlOut)
+		o.n.sendFrame(r, to, wire.ClassControl, challenge.Append(r.blankFrame()), &o.n.stats.ControlOut)
 	}
 }
 

@@ -12,7 +12,6 @@ import (
 
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/policy"
-	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -35,6 +34,14 @@ type Host interface {
 	Notify(Notice)
 }
 
+// Protocol is the routing protocol that a node is handed.
+type Protocol interface {
+	// Chosen returns its number on the air, and its settings, from which it is started.
+	Chosen() (wire.ProtocolID, protocol.Config)
+	// NameOf names any protocol, since a neighbour may run another.
+	NameOf(wire.ProtocolID) string
+}
+
 // Config is all that a node is made from.
 type Config struct {
 	ID wire.NodeID
@@ -45,7 +52,7 @@ type Config struct {
 	Entropy [32]byte
 	// FirstSequence, unless zero, is where every counter starts. Tests put it near the wrap.
 	FirstSequence uint32
-	Protocol      protocols.Choice
+	Protocol      Protocol
 	Settings      Settings
 	// Policy is the default one if nil.
 	Policy *policy.Policy
@@ -60,6 +67,7 @@ type Node struct {
 	boot          uint32
 	firstSequence uint32
 	protocolID    wire.ProtocolID
+	protocolName  func(wire.ProtocolID) string
 	settings      Settings
 	policy        policy.Policy
 	host          Host
@@ -71,9 +79,7 @@ type Node struct {
 	protocolWake time.Duration
 	nextSweep    time.Duration
 
-	protocol protocol.Protocol
-	tuning   protocol.Config  // the node's own copy, which the protocol reads
-	greeter  protocol.Greeter // the protocol, if it is one
+	protocol routing
 	radios   []*radio
 	guard    *auth.Guard
 	links    *linkmon.Monitor
@@ -81,7 +87,7 @@ type Node struct {
 	released []*group // whose held packets are to be routed again
 	notices  map[noticeKey]*standingNotice
 	outbox   outbox
-	hello    helloTimer
+	hello    hellos
 	echoes   echoes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
@@ -94,28 +100,19 @@ type Node struct {
 	joiner   *forward.Joiner
 	cache    *forward.Cache
 
-	scratch scratch
-}
-
-// scratch is storage that is used again for every packet.
-type scratch struct {
-	arrival auth.Arrival
-	in, out wire.Data
-	packet  protocol.Packet
-	silence protocol.Silence
-	hello   wire.Hello
-	frame   []byte
-	body    []byte
-	note    []byte
+	// received is where receiveData parses each header, so that its next hops need no allocation.
+	received wire.Data
 }
 
 // New returns a node with no radios and no groups.
 func New(config Config, host Host) *Node {
 	limits := config.Settings.Limits
+	protocolID, table := config.Protocol.Chosen()
 	n := &Node{
 		id:            config.ID,
 		firstSequence: config.FirstSequence,
-		protocolID:    config.Protocol.ID,
+		protocolID:    protocolID,
+		protocolName:  config.Protocol.NameOf,
 		settings:      config.Settings,
 		host:          host,
 		random:        rand.New(rand.NewPCG(config.Seed, uint64(config.ID))),
@@ -127,7 +124,7 @@ func New(config Config, host Host) *Node {
 		notices:       map[noticeKey]*standingNotice{},
 		controlCounts: map[wire.NodeID]int{},
 		outbox:        outbox{due: protocol.Never},
-		hello:         helloTimer{due: protocol.Never, earliest: protocol.Never},
+		hello:         hellos{due: protocol.Never, earliest: protocol.Never},
 		echoes:        echoes{asked: map[uint32]*ownPing{}, trails: map[forward.FlowKey]*trail{}},
 		flows:         forward.NewFlows(limits.Flows),
 		cache:         forward.NewCache(limits.QueueBytes),
@@ -143,9 +140,8 @@ func New(config Config, host Host) *Node {
 	n.watch = forward.NewWatch(n.pool)
 	n.receipts = forward.NewReceipts(n.sendAck)
 	n.joiner = forward.NewJoiner(limits.Fragments, n.lostFragments)
-	n.tuning = clone(config.Protocol.Config)
-	n.protocol = n.tuning.New(env{n})
-	n.greeter, _ = n.protocol.(protocol.Greeter)
+	n.protocol = startRouting(table, env{n})
+	n.askHelloInterval()
 	return n
 }
 

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -88,7 +87,7 @@ func (n *Node) explain(key noticeKey, node wire.NodeID) string {
 		return fmt.Sprintf("another node uses the ID %s: give each node its own address or node_id", node)
 	case NoticeOtherProtocol:
 		return fmt.Sprintf("neighbour %s runs %s and is ignored: this node runs %s, and a mesh needs one protocol",
-			node, protocols.NameOf(key.protocol), protocols.NameOf(n.protocolID))
+			node, n.protocolName(key.protocol), n.protocolName(n.protocolID))
 	case NoticeVersion:
 		return fmt.Sprintf("frames that are not of wire format %d are ignored: upgrade the older nodes, or move to another ethertype and port",
 			wire.Version)
@@ -153,5 +152,5 @@ func (n *Node) OneWayLinks() (nodes []wire.NodeID) {
 func (n *Node) Solicit(now time.Duration) time.Duration {
 	n.now = now
 	n.solicitHellos()
-	return n.helloInterval()
+	return n.hello.interval
 }

@@ -28,7 +28,12 @@ type radio struct {
 	index                         int
 	dataSequence, controlSequence uint16
 	channel                       linkmon.Channel
+	buffer                        []byte // see blankFrame
 }
+
+// blankFrame returns room in which to build a frame. The host copies what it keeps,
+// so every frame of a radio uses the same room.
+func (r *radio) blankFrame() []byte { return r.buffer[:0] }
 
 // SetRadio adds a radio under an index of the host's choosing, or updates it.
 func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
@@ -42,6 +47,7 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 		n.radios = append(n.radios, r)
 	}
 	r.Radio = description
+	r.buffer = slices.Grow(r.blankFrame(), r.MTU)
 	r.setRates(&n.settings.Link)
 	n.solicitHellos()
 }

@@ -3,13 +3,10 @@ package node
 import (
 	"errors"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/router/auth"
-	"github.com/mcastd/mcastd/internal/router/echo"
 	"github.com/mcastd/mcastd/internal/router/status"
-	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -20,45 +17,45 @@ const ownCopiesEnd = 30 * time.Second
 
 // Receive handles the payload of an Ethernet frame.
 func (n *Node) Receive(now time.Duration, radio int, from wire.MAC, frame []byte) {
-	n.scratch.arrival = auth.Arrival{Radio: radio, From: from, Frame: frame}
-	n.arrive(now, &n.scratch.arrival)
+	n.now = now
+	kind, err := wire.Classify(frame)
+	if err != nil {
+		n.refuse(err)
+		return
+	}
+	n.arrive(&auth.Arrival{Radio: radio, From: from, Kind: kind, Frame: frame})
 }
 
 // ReceiveControl handles a UDP payload sent to the control group.
 func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, packet []byte) {
-	var header wire.Control
-	if _, err := header.Parse(packet); err != nil {
-		n.now = now
+	n.now = now
+	mac, err := wire.ControlMAC(packet)
+	if err != nil {
 		n.refuse(err)
 		return
 	}
-	n.scratch.arrival = auth.Arrival{Radio: radio, From: header.MAC, Address: from, Frame: packet}
-	n.arrive(now, &n.scratch.arrival)
+	n.arrive(&auth.Arrival{Radio: radio, From: mac, Address: from, Kind: wire.KindControl, Frame: packet})
 }
 
-func (n *Node) arrive(now time.Duration, in *auth.Arrival) {
-	n.now = now
+// arrive counts a frame, and has the guard judge it before anything parses it.
+func (n *Node) arrive(in *auth.Arrival) {
 	r := n.radio(in.Radio)
-	kind, err := wire.Classify(in.Frame)
-	switch {
-	case r == nil:
+	if r == nil {
 		n.drop(status.DropNoRadio)
 		return
-	case err != nil:
-		n.refuse(err)
-		return
-	case kind == wire.KindData:
+	}
+	if in.Kind == wire.KindData {
 		r.countIn(&n.stats.DataIn, in.Frame)
-	default:
+	} else {
 		r.countIn(&n.stats.ControlIn, in.Frame)
 	}
 	in.Own = r.MAC
-	n.judged(in, n.guard.Check(now, in))
+	n.judged(in, n.guard.Check(n.now, in))
 	n.routeReleased()
 }
 
 func (n *Node) receiveGenuine(in *auth.Arrival) {
-	switch kind, _ := wire.Classify(in.Frame); kind {
+	switch in.Kind {
 	case wire.KindData:
 		n.receiveData(in.Radio, in.From, in.Frame)
 	case wire.KindControl:
@@ -112,7 +109,7 @@ func (n *Node) obeys(link *linkmon.Link) bool {
 }
 
 func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
-	header := &n.scratch.in
+	header := &n.received
 	payload, err := header.Parse(frame)
 	if err != nil {
 		n.refuse(err)
@@ -122,7 +119,8 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 		return
 	}
 	if header.Flags.Has(wire.FlagFragment) {
-		if payload = n.joiner.Add(n.now, radio, header, payload); payload == nil {
+		payload = n.joiner.Add(n.now, radio, header, payload)
+		if payload == nil {
 			return
 		}
 	}
@@ -136,107 +134,4 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	default:
 		n.drop(status.DropStale)
 	}
-}
-
-func (n *Node) receivePacket(in *wire.Data, ip wire.IP, payload []byte) {
-	g, flow := n.openFlow(forward.FlowKey{Origin: in.Origin, Boot: in.Boot, Group: ip.Destination})
-	if flow == nil {
-		return
-	}
-	freshness := forward.Stale
-	// A packet of its own that this node has yet to send is a damaged copy.
-	if in.Origin != n.id || !wire.After(in.Sequence, g.sequence) {
-		freshness = flow.See(n.now, in.Sequence)
-	}
-	if freshness == forward.Stale {
-		n.drop(status.DropStale)
-		return
-	}
-	n.watch.Heard(n.now, flow, in.Sequence, in.Sender)
-
-	packet := &n.scratch.packet
-	*packet = protocol.Packet{
-		Group: g.addr, Origin: in.Origin, Boot: in.Boot, Sequence: in.Sequence, Size: len(payload),
-		Note: in.Note, From: in.Sender, Hops: int(in.Hops) + 1,
-		Unicast: in.Flags.Has(wire.FlagUnicast),
-		First:   freshness == forward.First,
-		Named:   slices.Contains(in.NextHops, n.id),
-		Relayed: flow.Relayed(in.Sequence) || in.Origin == n.id,
-		Flooded: in.Flags.Has(wire.FlagFlood),
-	}
-	wanted := packet.First && g.joined && in.Origin != n.id
-	number, isPing := echo.Number(payload)
-	if packet.First && !isPing {
-		flow.Source, flow.Hops = ip.Source, packet.Hops
-	}
-	if packet.First {
-		g.traffic.Received++
-		n.stats.Packets.Received++
-	} else {
-		g.traffic.Duplicates++
-		n.stats.Packets.Duplicates++
-	}
-
-	decision := n.protocol.Route(n.now, packet)
-	if decision.Keep > 0 && (packet.First || !packet.Relayed && sends(&decision)) && packet.Hops < int(in.HopLimit) {
-		n.cache.Keep(flow, n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit), payload, n.now+decision.Keep)
-	}
-	reason, relayed := n.relay(g, flow, in, payload, &decision)
-	unheard := !relayed && reason.acknowledged() || relayed && decision.Unicast
-	if unheard && packet.Named && in.Flags.Has(wire.FlagAckWanted) {
-		n.receipts.Owe(flow, in.Sequence, n.now+decision.AckDelay)
-	}
-	if isPing && in.Origin != n.id {
-		n.heardRequest(g, flow.FlowKey, in, number, packet.First)
-	} else if wanted {
-		g.traffic.Delivered++
-		n.stats.Packets.Delivered++
-		n.host.Deliver(payload)
-	}
-	if !relayed && (!wanted || reason.lost()) {
-		n.drop(status.Drop(reason))
-	}
-}
-
-// refusal is why a node did not relay a packet.
-type refusal status.Drop
-
-// lost reports whether the packet should have gone on.
-func (r refusal) lost() bool {
-	return r != refusal(status.DropDuplicate) && r != refusal(status.DropNotOnPath)
-}
-
-// acknowledged reports whether the previous hop is told that the packet came. A
-// dead end stays silent, so that another way is tried.
-func (r refusal) acknowledged() bool {
-	return r != refusal(status.DropNoRoute) && r != refusal(status.DropQueueFull)
-}
-
-// relay carries out a decision on the packet in n.scratch.packet.
-func (n *Node) relay(g *group, flow *forward.Flow, in *wire.Data, payload []byte, decision *protocol.Decision) (refusal, bool) {
-	packet := &n.scratch.packet
-	if packet.Flooded {
-		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter, Note: decision.Note}
-	}
-	passive := decision.Action == protocol.Ignore || decision.Action == protocol.Standby
-	switch {
-	case packet.Relayed, !packet.First && passive:
-		return refusal(status.DropDuplicate), false
-	case passive:
-		if decision.Action == protocol.Standby && packet.Hops < int(in.HopLimit) {
-			n.standBy(flow, in, payload, decision)
-		}
-		return refusal(status.DropNotOnPath), false
-	case !sends(decision):
-		return refusal(status.DropNoRoute), false
-	case packet.Hops >= int(in.HopLimit):
-		return refusal(status.DropHopLimit), false
-	}
-	out := n.outgoing(flow, in.Sequence, in.Hops+1, in.HopLimit)
-	if !n.dispatch(flow, out, payload, in.Sender, decision) {
-		return refusal(status.DropQueueFull), false
-	}
-	g.traffic.Relayed++
-	n.stats.Packets.Relayed++
-	return 0, true
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"reflect"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/router/policy"
@@ -24,7 +23,7 @@ type Tuning struct {
 // mesh is left at once.
 func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 	n.now, n.settings, n.policy = now, tuning.Settings, *cmp.Or(tuning.Policy, new(policy.Default()))
-	overwrite(n.tuning, tuning.Protocol)
+	n.protocol.retune(tuning.Protocol)
 
 	limits := &n.settings.Limits
 	n.links.Configure(n.settings.Link, limits.Neighbors)
@@ -42,8 +41,9 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 	n.expireGroups()
 
 	n.protocolWake = now
-	if n.helloInterval() == 0 {
-		n.hello = helloTimer{earliest: protocol.Never, due: protocol.Never}
+	n.askHelloInterval()
+	if n.hello.interval == 0 {
+		n.hello.stop()
 	} else if len(n.radios) > 0 {
 		n.hurryHello()
 	}
@@ -51,7 +51,8 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 
 func (n *Node) treatAnew(g *group) {
 	before := g.treatment
-	if g.treatment = n.policy.For(g.addr); g.treatment.RateKbps != before.RateKbps {
+	g.treatment = n.policy.For(g.addr)
+	if g.treatment.RateKbps != before.RateKbps {
 		g.rate = protocol.Bucket{} // A debt at the old rate could silence the group for long.
 	}
 	if g.leaveAt != protocol.Never {
@@ -68,15 +69,4 @@ func (n *Node) treatAnew(g *group) {
 		n.drop(status.DropDenied)
 	}
 	g.held = nil
-}
-
-// clone keeps Reconfigure from changing a table that other nodes share.
-func clone(table protocol.Config) protocol.Config {
-	copied, _ := reflect.TypeAssert[protocol.Config](reflect.New(reflect.TypeOf(table).Elem()))
-	overwrite(copied, table)
-	return copied
-}
-
-func overwrite(table, with protocol.Config) {
-	reflect.ValueOf(table).Elem().Set(reflect.ValueOf(with).Elem())
 }

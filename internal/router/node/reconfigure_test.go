@@ -14,7 +14,7 @@ func (b *bench) reconfigure(tweaks ...func(*Config)) {
 	for _, tweak := range tweaks {
 		tweak(&config)
 	}
-	b.Reconfigure(b.now, Tuning{Protocol: b.tuning, Settings: config.Settings, Policy: config.Policy})
+	b.Reconfigure(b.now, Tuning{Protocol: b.protocol.table, Settings: config.Settings, Policy: config.Policy})
 }
 
 func TestAQueuedPacketOutlivesAReconfiguration(t *testing.T) {

@@ -32,16 +32,17 @@ func (h *lineHost) SendControl(radio int, packet []byte) {
 func (h *lineHost) Deliver([]byte) { h.delivered++ }
 func (*lineHost) Notify(Notice)    {}
 
-// line is a source, two relays and a receiver. Its step carries one packet.
+// line is a source, two relays and a receiver. Its step takes a millisecond, and carries a burst of packets.
 type line struct {
 	hosts  []*lineHost
 	now    time.Duration
 	packet []byte
+	burst  int
 }
 
-func newLine(tb testing.TB, protocol string) *line {
+func newLine(tb testing.TB, protocol string, burst int) *line {
 	tb.Helper()
-	l := &line{packet: packetTo(testGroup, 1, 1228)}
+	l := &line{packet: packetTo(testGroup, 1, 1228), burst: burst}
 	for id := wire.NodeID(1); id <= 4; id++ {
 		choice, err := protocols.Lookup(protocol)
 		if err != nil {
@@ -67,7 +68,9 @@ func newLine(tb testing.TB, protocol string) *line {
 
 func (l *line) step() {
 	l.now += time.Millisecond
-	l.hosts[0].Send(l.now, l.packet)
+	for range l.burst {
+		l.hosts[0].Send(l.now, l.packet)
+	}
 	for _, h := range l.hosts {
 		if h.Deadline() <= l.now {
 			h.Advance(l.now)
@@ -83,17 +86,39 @@ func (l *line) step() {
 	}
 }
 
-func TestRelayPathAllocatesNothing(t *testing.T) {
-	const packets = 5000
-	for _, protocol := range protocols.Names() {
-		l := newLine(t, protocol)
+const measuredSteps = 5000
+
+// allocationsOf counts every allocation of all four nodes in five seconds.
+func allocationsOf(t *testing.T, protocol string, burst int) int {
+	t.Helper()
+	l := newLine(t, protocol, burst)
+	var delivered int
+	// AllocsPerRun rounds its mean down, so one run must hold all the packets.
+	allocations := testing.AllocsPerRun(1, func() {
 		before := l.hosts[3].delivered
-		// Over so many packets, a control message's rare allocation rounds to none.
-		if allocations := testing.AllocsPerRun(packets, l.step); allocations > 0 {
-			t.Errorf("%s: %v allocations a packet", protocol, allocations)
+		for range measuredSteps {
+			l.step()
 		}
-		if got := l.hosts[3].delivered - before; got < packets*99/100 {
-			t.Errorf("%s: %d of %d packets crossed", protocol, got, packets)
+		delivered = l.hosts[3].delivered - before
+	})
+	if sent := measuredSteps * burst; delivered < sent*99/100 {
+		t.Errorf("%s: %d of %d packets crossed", protocol, delivered, sent)
+	}
+	return int(allocations)
+}
+
+func TestTheDefaultProtocolAllocatesNothingInASteadyFlow(t *testing.T) {
+	if got := allocationsOf(t, protocols.Default, 1); got > 0 {
+		t.Errorf("%d allocations in %d packets", got, measuredSteps)
+	}
+}
+
+// Some protocols allocate for their periodic messages, which more packets do not multiply.
+func TestNoProtocolAllocatesForAPacket(t *testing.T) {
+	const newPeaks = 10 // A pool grows when chance gives a queue its longest length yet.
+	for _, protocol := range protocols.Names() {
+		if slow, fast := allocationsOf(t, protocol, 1), allocationsOf(t, protocol, 3); fast > slow+newPeaks {
+			t.Errorf("%s: %d allocations in %d packets, and %d in three times as many", protocol, slow, measuredSteps, fast)
 		}
 	}
 }
@@ -102,7 +127,7 @@ func TestRelayPathAllocatesNothing(t *testing.T) {
 func BenchmarkRelay(b *testing.B) {
 	for _, protocol := range protocols.Names() {
 		b.Run(protocol, func(b *testing.B) {
-			l := newLine(b, protocol)
+			l := newLine(b, protocol, 1)
 			b.ReportAllocs()
 			for b.Loop() {
 				l.step()

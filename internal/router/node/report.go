@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -19,7 +18,7 @@ func (n *Node) Neighbors(now time.Duration) []status.Neighbor {
 	for _, link := range n.links.Links() {
 		neighbor := status.Neighbor{
 			Node: link.Node, Address: link.Address, MAC: link.MAC,
-			Protocol: protocols.NameOf(link.Protocol), Loss: link.Loss(),
+			Protocol: n.protocolName(link.Protocol), Loss: link.Loss(),
 			Symmetric: link.Symmetric, Stable: link.Stable(), StabilityFrom: status.FromLoss,
 			AgeS: seconds(now - link.LastHeard), Hears: slices.Clone(link.Hears),
 		}

@@ -77,3 +77,9 @@ func NameOf(id wire.ProtocolID) string {
 	}
 	return fmt.Sprintf("unknown-%d", id)
 }
+
+// Chosen implements node.Protocol.
+func (c Choice) Chosen() (wire.ProtocolID, protocol.Config) { return c.ID, c.Config }
+
+// NameOf implements node.Protocol.
+func (Choice) NameOf(id wire.ProtocolID) string { return NameOf(id) }
