@@ -19,6 +19,9 @@ func meansOf(t *testing.T, runs []ns2Run, protocol string, settings ...string) (
 	share := 1 / float64(len(runs))
 	for _, run := range runs {
 		result := simulate(t, append(append(run.settings(), "protocol="+protocol), settings...)...)
+		if result.Delivered == 0 {
+			t.Fatalf("%s delivered nothing, so its figures for each delivery prove nothing", protocol)
+		}
 		m.delivery += share * result.DeliveryRatio
 		m.frames += share * result.DataFramesPerDelivery
 		m.airtime += share * result.AirtimeS

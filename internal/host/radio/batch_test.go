@@ -67,14 +67,20 @@ func TestOversizeFramesAreCounted(t *testing.T) {
 func TestMovingPacketsAllocatesNothing(t *testing.T) {
 	r := echoRadio(t, 100)
 	payload, received := make([]byte, 100), 0
-	allocations := testing.AllocsPerRun(99, func() {
+	turn := func() {
 		send(r, wire.ClassBestEffort, payload)
 		r.out.queue(controlLane, nil, payload, false)
 		r.Flush(0)
 		_ = r.ReadFrames(func(wire.MAC, []byte) { received++ })
 		_ = r.ReadControl(func(netip.Addr, []byte) { received++ })
+	}
+	// AllocsPerRun rounds its mean down, so one run must hold all the turns. It runs twice.
+	allocations := testing.AllocsPerRun(1, func() {
+		for range 50 {
+			turn()
+		}
 	})
 	if allocations > 0 || received != 200 {
-		t.Errorf("%v allocations a turn, and %d of 200 packets", allocations, received)
+		t.Errorf("%v allocations in 50 turns, and %d of 200 packets", allocations, received)
 	}
 }

@@ -35,12 +35,13 @@ type Tally struct {
 	// DataFrames and ControlFrames are by the node that sent them.
 	DataFrames, ControlFrames map[int]int
 
+	t         T
 	group     netip.Addr
 	receivers []int
 }
 
-func newTally(group netip.Addr) *Tally {
-	return &Tally{group: group, Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{}}
+func newTally(t T, group netip.Addr) *Tally {
+	return &Tally{t: t, group: group, Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{}}
 }
 
 func (t *Tally) countFrame(from int, frame []byte) {
@@ -94,7 +95,7 @@ func (m *Mesh) Streams(streams ...Stream) []*Tally {
 func (m *Mesh) Background(s Stream) { m.begin(s) }
 
 func (m *Mesh) begin(s Stream) *Tally {
-	tally := newTally(cmp.Or(s.Group, Group))
+	tally := newTally(m.t, cmp.Or(s.Group, Group))
 	gap := time.Second / time.Duration(cmp.Or(s.Rate, 10))
 	for i := 0; len(s.From) > 0 && time.Duration(i)*gap < s.For; i++ {
 		from := s.From[i%len(s.From)]
@@ -126,7 +127,8 @@ func (t *Tally) Ratio() float64 {
 		got, missed = got+len(t.Got[n]), missed+t.Missed(n)
 	}
 	if got+missed == 0 {
-		return 1
+		t.t.Helper()
+		t.t.Fatalf("no delivery was expected, so a share of them proves nothing: %v", t)
 	}
 	return float64(got) / float64(got+missed)
 }
@@ -135,7 +137,13 @@ func (t *Tally) Ratio() float64 {
 func (t *Tally) Transmitters() []int { return slices.Sorted(maps.Keys(t.DataFrames)) }
 
 // DataPerPacket is the data frames spent on each packet.
-func (t *Tally) DataPerPacket() float64 { return float64(sum(t.DataFrames)) / float64(len(t.Sent)) }
+func (t *Tally) DataPerPacket() float64 {
+	if len(t.Sent) == 0 {
+		t.t.Helper()
+		t.t.Fatalf("no packet was sent, so frames for each prove nothing")
+	}
+	return float64(sum(t.DataFrames)) / float64(len(t.Sent))
+}
 
 // Control is the number of control frames.
 func (t *Tally) Control() int { return sum(t.ControlFrames) }

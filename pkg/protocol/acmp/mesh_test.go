@@ -124,7 +124,7 @@ func TestABrokenEdgeIsMendedWithoutARefresh(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			m := meshtest.New(t, "acmp", meshtest.Line(4).And(1, 5).And(1, 6).And(1, 7).And(1, 8).And(1, 9), refreshEvery(time.Minute))
 			m.Join(meshtest.Group, c.receiver)
-			m.MustDeliver(send(second, 1))
+			m.Stream(send(second, 1)) // The first source becomes the core.
 			m.MustDeliver(send(second, c.sender))
 			m.Cut(2, 3)
 			for n := 5; n <= 9; n++ {

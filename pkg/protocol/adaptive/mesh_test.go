@@ -294,16 +294,23 @@ func TestUnicastIsUsedOnlyWhereItSavesAirtime(t *testing.T) {
 	}
 }
 
-func TestRepairGivesWayOnAFullChannel(t *testing.T) {
+func TestRepairGivesWayOnAFullChannelAndComesBack(t *testing.T) {
 	m := settled(t, meshtest.Line(3), []int{3}, noUnicast)
 	m.Faults.Loss = 0.1
-	var before uint64
-	resent := func() uint64 { return m.Stats(1).Packets.Resent + m.Stats(2).Packets.Resent }
-	m.After(7*time.Second, func() { before = resent() })
-	m.After(10*time.Second, func() {
-		if resent()-before > 10 {
-			t.Errorf("resent %d of some 300 lost packets", resent()-before)
+	// resentShare is the resends for each packet, in the last three of ten seconds at a rate.
+	resentShare := func(rate int) float64 {
+		resent := func() uint64 { return m.Stats(1).Packets.Resent + m.Stats(2).Packets.Resent }
+		var before, after uint64
+		m.After(7*time.Second, func() { before = resent() })
+		m.After(10*time.Second, func() { after = resent() })
+		if tally := m.Stream(meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: rate, Size: 1400}); tally.Ratio() < 0.78 {
+			t.Errorf("at %d packets a second %.2f came, where the links alone allow 0.81", rate, tally.Ratio())
 		}
-	})
-	m.Stream(meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: 500, Size: 1400})
+		return float64(after-before) / float64(3*rate)
+	}
+	// Two hops that each lose a tenth need 0.22.
+	before, full, after := resentShare(50), resentShare(500), resentShare(50)
+	if before < 0.1 || full > 0.01 || after < 0.1 {
+		t.Errorf("resends for each packet: %.3f with room, %.3f on a full channel, and %.3f afterwards", before, full, after)
+	}
 }
