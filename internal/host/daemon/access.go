@@ -1,25 +1,36 @@
 package daemon
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"os"
-	"syscall"
-
-	"golang.org/x/sys/unix"
+	"net/netip"
 
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/operate/control"
 	"github.com/mcastd/mcastd/internal/operate/metrics"
 )
 
+// accessHost opens the sockets on which clients reach the daemon.
+type accessHost interface {
+	// ListenControl fails while another daemon holds the path.
+	ListenControl(path string) (controlSocket, error)
+	// ListenTCP does not need the host to have the address yet, since a radio may get its own later.
+	ListenTCP(address netip.AddrPort) (net.Listener, error)
+}
+
+// controlSocket is a [control.Server].
+type controlSocket interface {
+	Admit(group string) error
+	Serve(backend control.Backend, metrics http.Handler) error
+	Close() error
+}
+
 // access is the ways in which clients reach the daemon: the control socket, and a TCP
 // address that serves the metrics and nothing else.
 type access struct {
-	socket  *control.Server
+	host    accessHost
+	socket  controlSocket
 	metrics http.Handler // nil until the daemon is ready
 
 	listening config.Metrics
@@ -36,33 +47,14 @@ func (a *access) set(cfg *config.Config) error {
 	if cfg.Metrics.Listen == "" {
 		return nil
 	}
-	listener, err := listenTCP(cfg.Metrics)
+	address, _ := cfg.Metrics.Address() // The configuration has been checked.
+	listener, err := a.host.ListenTCP(address)
 	if err != nil {
-		return err
+		return fmt.Errorf("metrics.listen: cannot listen on %s: %w: choose another address or port", cfg.Metrics.Listen, err)
 	}
 	a.listening, a.listener = cfg.Metrics, listener
 	a.serveMetrics()
 	return nil
-}
-
-// listenTCP does not need the host to have the address yet, since a radio may get its own later.
-func listenTCP(at config.Metrics) (net.Listener, error) {
-	address, _ := at.Address() // The configuration has been checked.
-	network := "tcp"
-	if address.Addr().Is4() {
-		network = "tcp4"
-	}
-	freeBind := func(_, _ string, conn syscall.RawConn) error {
-		return conn.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_IP, unix.IP_FREEBIND, 1) })
-	}
-	listener, err := (&net.ListenConfig{Control: freeBind}).Listen(context.Background(), network, address.String())
-	if cause, ok := errors.AsType[*os.SyscallError](err); ok {
-		err = cause.Err
-	}
-	if err != nil {
-		return nil, fmt.Errorf("metrics.listen: cannot listen on %s: %w: choose another address or port", at.Listen, err)
-	}
-	return listener, nil
 }
 
 // serve starts to answer clients.

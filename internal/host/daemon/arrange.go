@@ -5,59 +5,64 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-
-	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // arrangeSlots gives each configured radio and LAN port a slot, in the configured order.
 // One that had a slot keeps it, and so its sockets, neighbours and members.
 func (s *supervisor) arrangeSlots() {
-	s.arrangeRadios()
-	s.arrangeLANs()
+	s.radios = arrange(s.radios, s.cfg.Interfaces, s.newRadioSlot)
+	s.lans = arrange(s.lans, s.cfg.LAN.Interfaces, s.newLANSlot)
+	var ports []*lanPort
+	for _, slot := range s.lans {
+		ports = append(ports, slot.port)
+	}
+	s.gate.do(func(r *router, _ time.Duration) { r.lans = ports })
 }
 
-func (s *supervisor) arrangeRadios() {
-	named, taken := map[string]*radioSlot{}, map[int]bool{}
-	for _, slot := range s.radios {
-		if slices.Contains(s.cfg.Interfaces, slot.name) {
-			named[slot.name], taken[slot.index] = slot, true
+// namedSlot is a radio's slot or a LAN port's.
+type namedSlot interface {
+	interfaceName() string
+	release()
+}
+
+// arrange returns a slot for each name. It releases the old ones that are not named
+// before it creates any, and tells create which slots there are so far.
+func arrange[S namedSlot](old []S, names []string, create func(name string, others []S) S) []S {
+	var slots []S
+	for _, slot := range old {
+		if slices.Contains(names, slot.interfaceName()) {
+			slots = append(slots, slot)
 		} else {
 			slot.release()
 		}
 	}
-	s.radios = nil
-	for _, name := range s.cfg.Interfaces {
-		slot := named[name]
-		if slot == nil {
-			slot = &radioSlot{wire: s.cfg.Wire, log: s.log.With(zap.String("interface", name)), gate: s.gate, name: name}
-			for taken[slot.index] {
-				slot.index++
-			}
-			taken[slot.index] = true
+	for _, name := range names {
+		if !slices.ContainsFunc(slots, func(slot S) bool { return slot.interfaceName() == name }) {
+			slots = append(slots, create(name, slots))
 		}
-		s.radios = append(s.radios, slot)
+	}
+	slices.SortFunc(slots, func(a, b S) int {
+		return slices.Index(names, a.interfaceName()) - slices.Index(names, b.interfaceName())
+	})
+	return slots
+}
+
+// newRadioSlot takes the lowest index that is free, so that reloads do not grow the node's tables.
+func (s *supervisor) newRadioSlot(name string, others []*radioSlot) *radioSlot {
+	index := 0
+	for slices.ContainsFunc(others, func(other *radioSlot) bool { return other.index == index }) {
+		index++
+	}
+	return &radioSlot{
+		slot: slot{kind: "radio", name: name, log: s.log.With(zap.String("interface", name)), gate: s.gate},
+		host: s.host, wire: s.cfg.Wire, index: index,
 	}
 }
 
-func (s *supervisor) arrangeLANs() {
-	named := map[string]*lanSlot{}
-	for _, slot := range s.lans {
-		if name := slot.port.name; slices.Contains(s.cfg.LAN.Interfaces, name) {
-			named[name] = slot
-		} else {
-			slot.close()
-			s.gate.do(func(r *router, now time.Duration) { r.joins.set(now, status.ByPort(name), nil) })
-			slot.port.log.Info("LAN port no longer in use")
-		}
+func (s *supervisor) newLANSlot(name string, _ []*lanSlot) *lanSlot {
+	port := newLANPort(s.gate.router, s.cfg, name)
+	return &lanSlot{
+		slot: slot{kind: "LAN port", name: name, log: port.log, gate: s.gate},
+		host: s.host, etherType: s.cfg.Wire.EtherType, port: port,
 	}
-	s.gate.do(func(r *router, _ time.Duration) {
-		s.lans, r.lans = nil, nil
-		for _, name := range s.cfg.LAN.Interfaces {
-			slot := named[name]
-			if slot == nil {
-				slot = &lanSlot{gate: s.gate, port: r.newLANPort(name), etherType: s.cfg.Wire.EtherType}
-			}
-			s.lans, r.lans = append(s.lans, slot), append(r.lans, slot.port)
-		}
-	})
 }

@@ -5,9 +5,15 @@ import (
 
 	"github.com/mcastd/mcastd/internal/host/capture"
 	"github.com/mcastd/mcastd/internal/host/membership"
-	"github.com/mcastd/mcastd/internal/host/tap"
 	"github.com/mcastd/mcastd/internal/operate/config"
 )
+
+// captureHost sets the traffic-control filters that divert a radio's multicast.
+type captureHost interface {
+	ApplyCapture(plan capture.Plan) error
+	// RemoveCapture removes the filters of the device with this index, and of any deleted one.
+	RemoveCapture(device int) error
+}
 
 // watchedBy counts the joins on the radios too if they are captured.
 func watchedBy(cfg *config.Config) membership.Watched {
@@ -27,7 +33,8 @@ func (r *router) steer() {
 		return
 	}
 	r.device.Relabel(func(group netip.Addr, source *[6]byte) {
-		if radio := r.applications.RadioFor(group); radio != 0 {
+		radio := r.applications.RadioFor(group)
+		if radio != 0 {
 			*source = capture.Label(radio)
 		}
 	})
@@ -38,7 +45,7 @@ func (r *router) steer() {
 func (s *supervisor) tendCapture() (err error) {
 	if !s.cfg.Device.CaptureRadios {
 		if !s.swept {
-			err = capture.Remove(s.device.Index())
+			err = s.host.RemoveCapture(s.device.Index())
 			s.swept = err == nil
 		}
 		return err
@@ -50,21 +57,12 @@ func (s *supervisor) tendCapture() (err error) {
 			plan.Radios = append(plan.Radios, slot.link.Index)
 		}
 	}
-	return capture.Apply(plan)
+	return s.host.ApplyCapture(plan)
 }
 
 func (s *supervisor) releaseRadios() error {
 	if !s.cfg.Device.CaptureRadios {
 		return nil
 	}
-	return capture.Remove(s.device.Index())
-}
-
-// removeDeviceAndFilters reports whether there was a device.
-func removeDeviceAndFilters(name string) (bool, error) {
-	removed, err := tap.Remove(name)
-	if err != nil {
-		return false, err
-	}
-	return removed, capture.Remove(0)
+	return s.host.RemoveCapture(s.device.Index())
 }

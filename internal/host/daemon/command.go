@@ -80,9 +80,9 @@ func (o *options) run(cmd *cobra.Command) error {
 	}
 	log := newLogger(cfg.Log, cmd.ErrOrStderr())
 	if o.removeDevice {
-		return removeDevice(cfg, log.Logger)
+		return removeDevice(linux{}, cfg, log.Logger)
 	}
-	return run(cmd.Context(), cfg, keys, o.load, log)
+	return run(cmd.Context(), linux{}, cfg, keys, o.load, log)
 }
 
 // load reads the configuration, and the keys that it names.
@@ -100,7 +100,8 @@ func (o *options) readFile() (config.Config, error) {
 		return *o.piped, nil
 	}
 	cfg, err := config.Load(o.file)
-	if info, statErr := os.Stat(o.file); err == nil && statErr == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0 {
+	info, statErr := os.Stat(o.file)
+	if err == nil && statErr == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0 {
 		o.piped = new(cfg)
 	}
 	return cfg, err
@@ -126,7 +127,8 @@ func (o *options) configuration() (cfg config.Config, err error) {
 		cfg.Socket = o.socket
 	}
 	if o.given("key-file") {
-		if cfg.KeyFile = o.keyFile; o.keyFile == "" {
+		cfg.KeyFile = o.keyFile
+		if o.keyFile == "" {
 			return cfg, cli.Usagef("--key-file names no file: give one, or leave the flag out for an open mesh")
 		}
 	}

@@ -3,6 +3,9 @@
 // The event loop's goroutine owns the router: the node, and the descriptors that
 // feed it. Whatever may block (netlink, files, nl80211, control clients) happens
 // on other goroutines, which pass their results to the loop.
+//
+// The daemon reaches the kernel through small interfaces, each declared beside the
+// code that uses it. linux.go binds them to Linux, and the tests to a fake host.
 package daemon
 
 import (
@@ -10,8 +13,6 @@ import (
 	"errors"
 	"net/netip"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -20,13 +21,8 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/mcastd/mcastd/internal/base/version"
-	"github.com/mcastd/mcastd/internal/host/eventloop"
 	"github.com/mcastd/mcastd/internal/host/membership"
-	"github.com/mcastd/mcastd/internal/host/netwatch"
-	"github.com/mcastd/mcastd/internal/host/rpfilter"
-	"github.com/mcastd/mcastd/internal/host/tap"
 	"github.com/mcastd/mcastd/internal/operate/config"
-	"github.com/mcastd/mcastd/internal/operate/control"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/status"
 )
@@ -37,34 +33,52 @@ const (
 	filtersSuffix = ".rp_filter"
 )
 
+// host is all that a daemon asks of the machine. Each part of the daemon holds only
+// the interfaces that it uses.
+type host interface {
+	privilegeHost
+	serviceManager
+	accessHost
+	examiner
+	supervisedHost
+
+	// Hangups delivers SIGHUP from now on, in place of its ending the process.
+	Hangups() <-chan os.Signal
+	NewLoop() (eventLoop, error)
+	WatchLinks() (linkWatcher, error)
+	// LoadFilters also answers for the changes that an earlier daemon recorded at path.
+	LoadFilters(path string, warn func(string)) (filterKeeper, error)
+	// Memberships follows the groups that applications join.
+	Memberships(watched membership.Watched) *membership.Local
+}
+
 // run routes until ctx ends, and then withdraws its changes to the host, but for
 // the device itself. A start that fails leaves the host as it was.
-func run(ctx context.Context, cfg *config.Config, keys []auth.Key, load loader, log *logger) (err error) {
-	hangups := make(chan os.Signal, 1)
-	signal.Notify(hangups, syscall.SIGHUP)
-	if err := checkPrivileges(routingNeeds(cfg)...); err != nil {
+func run(ctx context.Context, h host, cfg *config.Config, keys []auth.Key, load loader, log *logger) (err error) {
+	hangups := h.Hangups()
+	if err := checkPrivileges(h, routingNeeds(h, cfg)...); err != nil {
 		return err
 	}
-	server, err := control.Listen(cfg.Socket)
+	server, err := h.ListenControl(cfg.Socket)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	access := &access{socket: server}
+	access := &access{host: h, socket: server}
 	defer access.closeMetrics()
 	if err := access.set(cfg); err != nil {
 		return err
 	}
-	watcher, err := netwatch.Watch()
+	watcher, err := h.WatchLinks()
 	if err != nil {
 		return err
 	}
 	defer watcher.Close()
-	device, err := tap.Open(cfg.Device.Name)
+	device, err := h.OpenDevice(cfg.Device.Name)
 	if err != nil {
 		return err
 	}
-	d, err := assemble(cfg, keys, log, watcher, device)
+	d, err := assemble(h, cfg, keys, log, watcher, device)
 	if err != nil {
 		return errors.Join(err, device.Close())
 	}
@@ -86,8 +100,10 @@ func run(ctx context.Context, cfg *config.Config, keys []auth.Key, load loader, 
 // daemon is the parts of a running mcastd.
 type daemon struct {
 	*gate
+	service    serviceManager
+	examiner   examiner
 	log        *logger
-	watcher    *netwatch.Watcher
+	watcher    linkWatcher
 	supervisor *supervisor
 	access     *access
 	load       loader
@@ -96,20 +112,20 @@ type daemon struct {
 	examinations singleflight.Group
 }
 
-func assemble(cfg *config.Config, keys []auth.Key, log *logger, watcher *netwatch.Watcher, device *tap.Device) (*daemon, error) {
-	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log.Logger))
+func assemble(h host, cfg *config.Config, keys []auth.Key, log *logger, watcher linkWatcher, device device) (*daemon, error) {
+	filters, err := h.LoadFilters(cfg.Socket+filtersSuffix, warner(log.Logger))
 	if err != nil {
 		return nil, err
 	}
-	d := &daemon{gate: new(gate), log: log, watcher: watcher, reloads: make(chan reloadRequest)}
+	d := &daemon{gate: new(gate), service: h, examiner: h, log: log, watcher: watcher, reloads: make(chan reloadRequest)}
 	if d.operatorJoins, err = loadOperatorJoins(cfg.Socket+joinsSuffix, d.gate, warner(log.Logger)); err != nil {
 		return nil, err
 	}
-	if d.loop, err = eventloop.New(); err != nil {
+	if d.loop, err = h.NewLoop(); err != nil {
 		return nil, err
 	}
-	d.supervisor = newSupervisor(cfg, log.Logger, d.gate, watcher, device, filters)
-	applications := membership.NewLocal(membership.KernelTables, watchedBy(cfg))
+	d.supervisor = newSupervisor(h, cfg, log.Logger, d.gate, watcher, device, filters)
+	applications := h.Memberships(watchedBy(cfg))
 	d.router = newRouter(cfg, keys, log.Logger, d.loop, applications, d.supervisor.wake)
 	d.router.setDevice(device)
 	return d, nil
@@ -184,24 +200,27 @@ func (d *daemon) applicationsJoined(groups []netip.Addr) (settled bool) {
 
 // removeDevice deletes the device of a daemon that has stopped, and restores the
 // settings that a killed one has left.
-func removeDevice(cfg *config.Config, log *zap.Logger) (err error) {
-	if err := checkPrivileges(netAdmin); err != nil {
+func removeDevice(h host, cfg *config.Config, log *zap.Logger) (err error) {
+	if err := checkPrivileges(h, netAdmin); err != nil {
 		return err
 	}
 	// Holding the socket keeps a daemon from starting meanwhile.
-	server, err := control.Listen(cfg.Socket)
+	server, err := h.ListenControl(cfg.Socket)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
-	removed, err := removeDeviceAndFilters(cfg.Device.Name)
+	removed, err := h.RemoveDevice(cfg.Device.Name)
 	if err != nil {
+		return err
+	}
+	if err := h.RemoveCapture(0); err != nil {
 		return err
 	}
 	if removed {
 		log.Info("device removed", zap.String("device", cfg.Device.Name))
 	}
-	filters, err := rpfilter.Load(cfg.Socket+filtersSuffix, warner(log))
+	filters, err := h.LoadFilters(cfg.Socket+filtersSuffix, warner(log))
 	if err != nil {
 		return err
 	}

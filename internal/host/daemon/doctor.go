@@ -9,13 +9,18 @@ import (
 	"github.com/mcastd/mcastd/internal/router/status"
 )
 
+// examiner gathers the facts of a diagnosis from the host and the air.
+type examiner interface {
+	Examine(ctx context.Context, daemon examine.Daemon) (*doctor.Facts, error)
+}
+
 // Doctor is part of control.Backend. Clients that ask at once share one examination,
 // which goes on if the first of them leaves.
 func (d *daemon) Doctor(ctx context.Context) (status.Diagnosis, error) {
 	outcome := d.examinations.DoChan("", func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), examine.Timeout)
 		defer cancel()
-		facts, err := examine.Node(ctx, patient{d})
+		facts, err := d.examiner.Examine(ctx, patient{d})
 		if err != nil {
 			return status.Diagnosis{}, err
 		}

@@ -1,14 +1,26 @@
 package daemon
 
 import (
+	"net/netip"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/host/examine"
-	"github.com/mcastd/mcastd/internal/host/rpfilter"
 	"github.com/mcastd/mcastd/internal/operate/doctor"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
 	"github.com/mcastd/mcastd/internal/router/status"
 )
+
+// filterHost says what the host-wide reverse-path filter drops.
+type filterHost interface {
+	HostWideFilter() (netstate.Filter, error)
+	// Unreachable lists the groups' sources to which there is no route, IPv4 first.
+	Unreachable(groups []status.Group) []netip.Addr
+}
+
+// filterKeeper relaxes the reverse-path filters of single interfaces, and puts them back.
+type filterKeeper interface {
+	Relax(name string, index int, goal netstate.Filter) error
+	Restore(except ...string) error
+}
 
 // tendFilters keeps reverse-path filtering from dropping the mesh's packets, and
 // returns the trouble that it finds.
@@ -34,12 +46,14 @@ func (s *supervisor) tendFilters() []error {
 
 // checkSources names a source whose packets the host-wide filter drops.
 func (s *supervisor) checkSources() error {
-	if mode, err := rpfilter.HostWide(); err != nil || mode == netstate.FilterOff {
+	mode, err := s.host.HostWideFilter()
+	if err != nil || mode == netstate.FilterOff {
 		return nil //nolint:nilerr // Relax reports the same error.
 	}
 	var groups []status.Group
 	s.gate.do(func(r *router, now time.Duration) { groups = r.node.Groups(now) })
-	if sources := examine.Unreachable(groups); len(sources) > 0 && sources[0].Is4() { // IPv4 comes first.
+	sources := s.host.Unreachable(groups)
+	if len(sources) > 0 && sources[0].Is4() {
 		return doctor.FilteredSource(sources[0])
 	}
 	return nil

@@ -7,9 +7,18 @@ import (
 	"github.com/mcastd/mcastd/internal/host/eventloop"
 )
 
+// eventLoop is an [eventloop.Loop].
+type eventLoop interface {
+	Watch(fd int, readable eventloop.Func)
+	Unwatch(fd int)
+	Do(ctx context.Context, f eventloop.Func) error
+	Run(endTurn func(now time.Duration) (deadline time.Duration)) error
+	Stop()
+}
+
 // gate is how other goroutines reach the router.
 type gate struct {
-	loop   *eventloop.Loop
+	loop   eventLoop
 	router *router
 }
 

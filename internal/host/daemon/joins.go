@@ -81,7 +81,8 @@ func (j *joins) release(now time.Duration, holder string, group netip.Addr) {
 		return
 	}
 	j.log.Debug("left", zap.Stringer("group", group), zap.String("by", holder))
-	if j.holders[group] = slices.Delete(j.holders[group], place, place+1); len(j.holders[group]) == 0 {
+	j.holders[group] = slices.Delete(j.holders[group], place, place+1)
+	if len(j.holders[group]) == 0 {
 		delete(j.holders, group)
 		delete(j.refused, group)
 		j.node.Leave(now, group)

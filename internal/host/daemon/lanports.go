@@ -7,7 +7,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/host/lan"
-	"github.com/mcastd/mcastd/internal/host/lan/socket"
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -17,6 +16,16 @@ import (
 // reachInterval is how often the LAN ports learn how well their node is connected.
 const reachInterval = 500 * time.Millisecond
 
+// lanSocket is the open socket of a LAN port. None of its methods but Close blocks.
+type lanSocket interface {
+	FD() int
+	// Read hands over one batch. An error means that the interface has been down or away.
+	Read(handle func(lan.Frame)) error
+	Write(to wire.MAC, etherType uint16, payload []byte) bool
+	TakeOverruns() uint64
+	Close() error
+}
+
 // lanPort joins a LAN port to the router and to its socket. It belongs to the loop.
 type lanPort struct {
 	*lan.Port
@@ -24,24 +33,29 @@ type lanPort struct {
 	log    *zap.Logger
 	name   string
 
-	socket   *socket.Socket // nil while the port waits
-	obstacle string         // why it does
+	socket   lanSocket // nil while the port waits
+	obstacle string    // why it does
 	// failed says that the socket has reported an error, and may never work again.
 	failed bool
 	// forwarding is what the node's joins were last made for.
 	forwarding bool
 }
 
-func (r *router) newLANPort(name string) *lanPort {
+// newLANPort needs no turn of the loop, since it reads nothing of the router that changes.
+func newLANPort(r *router, cfg *config.Config, name string) *lanPort {
 	p := &lanPort{router: r, log: r.log.With(zap.String("port", name)), name: name}
-	p.Port = lan.NewPort(r.cfg.Wire.EtherType, lanSettings(r.cfg), p, &r.stats.Drops)
+	p.Port = lan.NewPort(cfg.Wire.EtherType, lanSettings(cfg), p, &r.stats.Drops)
 	return p
 }
 
-func (p *lanPort) attach(s *socket.Socket) {
+func (p *lanPort) attach(s lanSocket) {
 	p.socket, p.failed = s, false
+	// A closure that passes through an interface escapes, so it is made once and not in each turn.
+	var arrived time.Duration
+	receive := func(frame lan.Frame) { p.Receive(arrived, frame) }
 	p.router.loop.Watch(s.FD(), func(now time.Duration) {
-		if err := s.Read(func(frame lan.Frame) { p.Receive(now, frame) }); err != nil {
+		arrived = now
+		if err := s.Read(receive); err != nil {
 			p.failed = true
 			p.router.troubled()
 		}
@@ -78,7 +92,8 @@ func (p *lanPort) endTurn(now time.Duration) {
 		p.Advance(now)
 	}
 	elected := p.Forwarding() != p.forwarding
-	if p.forwarding = p.Forwarding(); elected && p.forwarding {
+	p.forwarding = p.Forwarding()
+	if elected && p.forwarding {
 		p.log.Info("forwarding for the LAN")
 	} else if elected {
 		p.log.Info("no longer forwarding for the LAN")

@@ -3,58 +3,68 @@ package daemon
 import (
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/mcastd/mcastd/internal/host/lan"
-	"github.com/mcastd/mcastd/internal/host/lan/socket"
-	"github.com/mcastd/mcastd/internal/host/netwatch"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
-// lanSlot is one configured port, whether or not the host has it. It belongs to the supervisor.
+// lanHost opens the sockets of LAN ports.
+type lanHost interface {
+	linkFinder
+	OpenLAN(link netstate.Link, etherType uint16) (lanSocket, error)
+}
+
+// lanSlot is one configured LAN port.
 type lanSlot struct {
-	gate      *gate
-	port      *lanPort
+	slot
+	host      lanHost
 	etherType uint16
 
-	socket   *socket.Socket
-	openedOn netstate.Link
-	logged   string // the obstacle that the log last gave
+	port   *lanPort  // outlasts the sockets, and so do its counters
+	socket lanSocket // nil while the port waits
 }
 
 func (s *lanSlot) tend() {
-	p := s.port
-	link, err := netwatch.Lookup(p.name)
-	obstacle := linkObstacle(link, err, "plug in its cable, or start its access point")
-	if s.socket != nil {
-		outdated := obstacle != "" || link.Index != s.openedOn.Index || link.MAC != s.openedOn.MAC
-		s.gate.do(func(*router, time.Duration) { outdated = outdated || p.failed })
-		if outdated {
-			s.close()
-		}
-	}
-	if s.socket == nil && obstacle == "" {
-		if s.socket, err = socket.Open(link.Index, link.MAC, s.etherType); err != nil {
-			obstacle = err.Error()
-		} else {
-			s.openedOn = link
-			s.gate.do(func(*router, time.Duration) { p.attach(s.socket) })
-			p.log.Info("LAN port in use")
-		}
-	}
-	description := lan.Link{MAC: link.MAC, MTU: link.MTU}
-	if len(link.Prefixes) > 0 {
-		description.Address = link.Prefixes[0].Addr()
+	var err error
+	s.link, err = s.host.LookupLink(s.name)
+	s.obstacle = linkObstacle(s.link, err, "plug in its cable, or start its access point")
+	s.tendSockets(s)
+
+	description := lan.Link{MAC: s.link.MAC, MTU: s.link.MTU}
+	if len(s.link.Prefixes) > 0 {
+		description.Address = s.link.Prefixes[0].Addr()
 	}
 	s.gate.do(func(_ *router, now time.Duration) {
-		if p.obstacle = obstacle; obstacle == "" {
-			p.Up(now, description)
+		s.port.obstacle = s.obstacle
+		if s.obstacle == "" {
+			s.port.Up(now, description)
 		}
 	})
-	if obstacle != "" && obstacle != s.logged {
-		p.log.Warn("waiting for the LAN port", zap.String("reason", obstacle))
+}
+
+func (s *lanSlot) isOpen() bool { return s.socket != nil }
+
+func (s *lanSlot) stale() (failed bool) {
+	s.gate.do(func(*router, time.Duration) { failed = s.port.failed })
+	return failed
+}
+
+func (s *lanSlot) open() error {
+	socket, err := s.host.OpenLAN(s.link, s.etherType)
+	if err != nil {
+		return err
 	}
-	s.logged = obstacle
+	s.socket = socket
+	s.gate.do(func(*router, time.Duration) { s.port.attach(socket) })
+	s.log.Info("LAN port in use")
+	return nil
+}
+
+// release takes a port that is no longer configured out of use.
+func (s *lanSlot) release() {
+	s.close()
+	s.gate.do(func(r *router, now time.Duration) { r.joins.set(now, status.ByPort(s.name), nil) })
+	s.log.Info("LAN port no longer in use")
 }
 
 // close hands the LAN to another node. It needs the loop.

@@ -2,14 +2,19 @@ package daemon
 
 import (
 	"fmt"
-	"os"
-	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/mcastd/mcastd/internal/operate/config"
 )
+
+// privilegeHost says what the process may do.
+type privilegeHost interface {
+	// Capabilities returns the first 32 bits of the effective set.
+	Capabilities() (uint32, error)
+	FirstUnprivilegedPort() int
+}
 
 type capability struct {
 	bit  uint
@@ -24,29 +29,21 @@ var (
 
 // routingNeeds includes what only a radio needs, so that a daemon does not start
 // well and then fail when its radio appears.
-func routingNeeds(cfg *config.Config) []capability {
-	if int(cfg.Wire.ControlPort) < firstUnprivilegedPort() {
+func routingNeeds(h privilegeHost, cfg *config.Config) []capability {
+	if int(cfg.Wire.ControlPort) < h.FirstUnprivilegedPort() {
 		return []capability{netAdmin, netRaw, netBindService}
 	}
 	return []capability{netAdmin, netRaw}
 }
 
-func firstUnprivilegedPort() int {
-	text, _ := os.ReadFile("/proc/sys/net/ipv4/ip_unprivileged_port_start")
-	if port, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil {
-		return port
-	}
-	return 1024
-}
-
-func checkPrivileges(needs ...capability) error {
-	var held [2]unix.CapUserData
-	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &held[0]); err != nil {
-		return os.NewSyscallError("capget", err)
+func checkPrivileges(h privilegeHost, needs ...capability) error {
+	held, err := h.Capabilities()
+	if err != nil {
+		return err
 	}
 	var missing []string
 	for _, need := range needs {
-		if held[0].Effective&(1<<need.bit) == 0 {
+		if held&(1<<need.bit) == 0 {
 			missing = append(missing, need.name)
 		}
 	}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/version"
-	"github.com/mcastd/mcastd/internal/host/tap"
 	"github.com/mcastd/mcastd/internal/router/status"
 )
 
@@ -49,11 +48,11 @@ func (r *router) status(now time.Duration) status.Status {
 
 // Stats is part of control.Backend.
 func (d *daemon) Stats(ctx context.Context) (status.Stats, error) {
-	device, err := ask(ctx, d.gate, func(r *router, _ time.Duration) *tap.Device { return r.device })
+	tap, err := ask(ctx, d.gate, func(r *router, _ time.Duration) device { return r.device })
 	if err != nil {
 		return status.Stats{}, err
 	}
-	overruns := device.TakeOverruns()
+	overruns := tap.TakeOverruns()
 	stats, err := ask(ctx, d.gate, func(r *router, _ time.Duration) status.Stats {
 		r.stats.Drops[status.DropReceiveOverrun] += overruns
 		for _, p := range r.ports {

@@ -8,10 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/mcastd/mcastd/internal/host/eventloop"
 	"github.com/mcastd/mcastd/internal/host/membership"
-	"github.com/mcastd/mcastd/internal/host/radio"
-	"github.com/mcastd/mcastd/internal/host/tap"
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/node"
@@ -25,7 +22,7 @@ import (
 type router struct {
 	cfg          *config.Config // replaced by a reload, and never changed
 	log          *zap.Logger
-	loop         *eventloop.Loop
+	loop         eventLoop
 	applications *membership.Local
 	troubled     func() // asks for a look at the interfaces
 
@@ -33,7 +30,7 @@ type router struct {
 	keys   []auth.Key
 	stats  status.Stats
 	joins  joins
-	device *tap.Device
+	device device
 	ports  []*port // by the index of its slot; nil while that radio waits
 	lans   []*lanPort
 	// unapplied says why the settings in force are not those of the file.
@@ -44,9 +41,25 @@ type router struct {
 	received time.Duration
 }
 
+// radioSockets is the open sockets of a radio: what the packet path needs, and no more.
+// None of its methods but Close blocks. An error from a read means that the interface
+// has been down or away.
+type radioSockets interface {
+	DataFD() int
+	ControlFD() int
+	ReadFrames(handle func(from wire.MAC, frame []byte)) error
+	ReadControl(handle func(from netip.Addr, packet []byte)) error
+	QueueFrame(to wire.MAC, class wire.Class, frame []byte)
+	QueueControl(packet []byte)
+	Flush(now time.Duration) (deadline time.Duration)
+	Backlog() float64
+	CountOverruns()
+	Close() error
+}
+
 // port is a radio in use.
 type port struct {
-	*radio.Radio
+	radioSockets
 	description node.Radio
 	// failed says that a socket has reported an error, and may never work again.
 	failed bool
@@ -54,7 +67,7 @@ type port struct {
 	survey linkmon.Survey
 }
 
-func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop *eventloop.Loop, applications *membership.Local, troubled func()) *router {
+func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop eventLoop, applications *membership.Local, troubled func()) *router {
 	r := &router{
 		cfg: cfg, keys: keys, log: log, loop: loop, applications: applications, troubled: troubled,
 		joins: newJoins(log),
@@ -97,25 +110,29 @@ func (r *router) reconfigure(now time.Duration, cfg *config.Config) {
 	r.steer()
 }
 
-func (r *router) setDevice(device *tap.Device) {
+func (r *router) setDevice(d device) {
 	if r.device != nil {
 		r.loop.Unwatch(r.device.FD())
 	}
-	r.device = device
+	r.device = d
 	r.steer()
-	r.loop.Watch(device.FD(), r.readDevice)
-}
-
-func (r *router) readDevice(now time.Duration) {
-	others, err := r.device.Read(func(packet []byte) {
-		if !r.applications.Intercept(packet) && r.node.Send(now, packet) && len(r.lans) > 0 {
-			r.deliverToLANs(now, packet, nil)
+	// A closure that passes through an interface escapes, so it is made once and not in each turn.
+	var arrived time.Duration
+	send := func(packet []byte) { r.sendFromDevice(arrived, packet) }
+	r.loop.Watch(d.FD(), func(now time.Duration) {
+		arrived = now
+		others, err := d.Read(send)
+		r.stats.Drops[status.DropNotMulticast] += others
+		if err != nil {
+			r.loop.Unwatch(d.FD())
+			r.troubled()
 		}
 	})
-	r.stats.Drops[status.DropNotMulticast] += others
-	if err != nil {
-		r.loop.Unwatch(r.device.FD())
-		r.troubled()
+}
+
+func (r *router) sendFromDevice(now time.Duration, packet []byte) {
+	if !r.applications.Intercept(packet) && r.node.Send(now, packet) && len(r.lans) > 0 {
+		r.deliverToLANs(now, packet, nil)
 	}
 }
 
@@ -124,12 +141,17 @@ func (r *router) attach(now time.Duration, index int, p *port) {
 		r.ports = append(r.ports, nil)
 	}
 	r.ports[index] = p
+	// As in setDevice, the closures are made once.
+	var arrived time.Duration
+	receiveControl := func(from netip.Addr, packet []byte) { r.node.ReceiveControl(arrived, index, from, packet) }
+	receiveFrame := func(from wire.MAC, frame []byte) { r.node.Receive(arrived, index, from, frame) }
 	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
-		r.check(p, p.ReadControl(func(from netip.Addr, packet []byte) { r.node.ReceiveControl(now, index, from, packet) }))
+		arrived = now
+		r.check(p, p.ReadControl(receiveControl))
 	})
 	r.loop.Watch(p.DataFD(), func(now time.Duration) {
-		r.received = now
-		r.check(p, p.ReadFrames(func(from wire.MAC, frame []byte) { r.node.Receive(now, index, from, frame) }))
+		arrived, r.received = now, now
+		r.check(p, p.ReadFrames(receiveFrame))
 	})
 	r.node.SetRadio(now, index, p.description)
 }

@@ -31,8 +31,8 @@ func TestChooseID(t *testing.T) {
 }
 
 func TestDeviceMTU(t *testing.T) {
-	usable := func(mtu int) *radioSlot { return &radioSlot{link: netstate.Link{MTU: mtu}} }
-	down := &radioSlot{link: netstate.Link{MTU: 600}, obstacle: "down"}
+	usable := func(mtu int) *radioSlot { return &radioSlot{slot: slot{link: netstate.Link{MTU: mtu}}} }
+	down := &radioSlot{slot: slot{link: netstate.Link{MTU: 600}, obstacle: "down"}}
 	for name, c := range map[string]struct {
 		configured int
 		radios     []*radioSlot

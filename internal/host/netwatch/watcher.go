@@ -25,12 +25,12 @@ type Watcher struct {
 
 // Gained says which interfaces were given an IPv4 address, new or renewed.
 type Gained struct {
-	indexes map[int]bool
-	unknown bool // messages were lost
+	Indexes map[int]bool
+	Unknown bool // messages were lost
 }
 
 // Has reports whether the interface with this index may be among them.
-func (g Gained) Has(index int) bool { return g.unknown || g.indexes[index] }
+func (g Gained) Has(index int) bool { return g.Unknown || g.Indexes[index] }
 
 // Watch subscribes. No change after it is missed, whenever Run starts.
 func Watch() (*Watcher, error) {
@@ -42,7 +42,7 @@ func Watch() (*Watcher, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch the interfaces: %w", err)
 	}
-	return &Watcher{conn: conn, gained: Gained{indexes: map[int]bool{}}}, nil
+	return &Watcher{conn: conn, gained: Gained{Indexes: map[int]bool{}}}, nil
 }
 
 // Close ends the subscription.
@@ -69,7 +69,7 @@ func (w *Watcher) Run(ctx context.Context, changed func()) error {
 func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.gained.unknown = w.gained.unknown || lost
+	w.gained.Unknown = w.gained.Unknown || lost
 	matters := lost
 	for _, m := range messages {
 		switch m.Header.Type {
@@ -77,8 +77,9 @@ func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
 			route := nl.DeserializeRtMsg(m.Data)
 			matters = matters || route.Dst_len == multicastBits[route.Family]
 		case unix.RTM_NEWADDR:
-			if addr := nl.DeserializeIfAddrmsg(m.Data); addr.Family == unix.AF_INET {
-				w.gained.indexes[int(addr.Index)] = true
+			addr := nl.DeserializeIfAddrmsg(m.Data)
+			if addr.Family == unix.AF_INET {
+				w.gained.Indexes[int(addr.Index)] = true
 			}
 			matters = true
 		default:
@@ -93,6 +94,6 @@ func (w *Watcher) TakeGained() Gained {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	gained := w.gained
-	w.gained = Gained{indexes: map[int]bool{}}
+	w.gained = Gained{Indexes: map[int]bool{}}
 	return gained
 }

@@ -7,11 +7,20 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/linkmon/nl80211"
 )
 
 // pollInterval is how often signals, channels and queues are read.
 const pollInterval = time.Second
+
+// wifiSource is an [nl80211.Source]. Its methods may block.
+type wifiSource interface {
+	// Readings returns nl80211.ErrNotWireless for an interface that has no signal to read.
+	Readings(ifindex int) ([]linkmon.Reading, error)
+	Survey(ifindex int) (linkmon.Survey, error)
+	Close() error
+}
 
 // surveyPorts tells the node how loaded each radio is, if that is due. It needs no
 // timer, since the node wakes the loop as often by itself.
@@ -34,14 +43,16 @@ type signalPoller struct {
 }
 
 // pollSignals returns nil if the radio has no signal to read.
-func pollSignals(g *gate, log *zap.Logger, polled *port, radio, ifindex int) *signalPoller {
-	source, err := nl80211.Open()
+func (s *radioSlot) pollSignals() *signalPoller {
+	source, err := s.host.OpenWiFi()
 	if err != nil {
 		if !errors.Is(err, nl80211.ErrNotWireless) {
-			log.Warn("cannot read signals, so links are judged by loss", zap.Error(err))
+			s.log.Warn("cannot read signals, so links are judged by loss", zap.Error(err))
 		}
 		return nil
 	}
+	// The slot changes with each survey, so the goroutine takes copies.
+	g, log, polled, radio, ifindex := s.gate, s.log, s.port, s.index, s.link.Index
 	if _, err := source.Readings(ifindex); errors.Is(err, nl80211.ErrNotWireless) {
 		_ = source.Close()
 		return nil
@@ -64,7 +75,8 @@ func pollSignals(g *gate, log *zap.Logger, polled *port, radio, ifindex int) *si
 				r.node.Observe(now, radio, readings)
 				polled.survey = survey
 			})
-			if err = cmp.Or(err, surveyErr); err != nil && !failing {
+			err = cmp.Or(err, surveyErr)
+			if err != nil && !failing {
 				log.Warn("cannot read the radio's measurements", zap.Error(err))
 			}
 			failing = err != nil
