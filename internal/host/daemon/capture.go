@@ -42,15 +42,11 @@ func (r *router) steer() {
 
 // tendCapture keeps the usable radios captured or, with that off, removes what a
 // crash has left.
-func (s *supervisor) tendCapture() (err error) {
+func (s *supervisor) tendCapture() error {
 	if !s.cfg.Device.CaptureRadios {
-		if !s.swept {
-			err = s.host.RemoveCapture(s.device.Index())
-			s.swept = err == nil
-		}
-		return err
+		return s.sweepCapture()
 	}
-	s.swept = false
+	s.captured, s.swept = true, false
 	plan := capture.Plan{Device: s.device.Index(), LinkLocal: s.cfg.LinkLocal, IPv6: s.carriesIPv6()}
 	for _, slot := range s.radios {
 		if slot.obstacle == "" {
@@ -60,8 +56,20 @@ func (s *supervisor) tendCapture() (err error) {
 	return s.host.ApplyCapture(plan)
 }
 
+func (s *supervisor) sweepCapture() error {
+	if s.swept {
+		return nil
+	}
+	if err := s.host.RemoveCapture(s.device.Index()); err != nil {
+		return err
+	}
+	s.captured, s.swept = false, true
+	return nil
+}
+
+// releaseRadios also removes the filters that a reload turned off but could not remove.
 func (s *supervisor) releaseRadios() error {
-	if !s.cfg.Device.CaptureRadios {
+	if !s.cfg.Device.CaptureRadios && !s.captured {
 		return nil
 	}
 	return s.host.RemoveCapture(s.device.Index())

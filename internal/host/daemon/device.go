@@ -81,11 +81,21 @@ func (s *supervisor) tendDevice() error {
 	if s.carriesIPv6() {
 		want.MTU, want.Prefixes6 = max(want.MTU, inet.MinMTU6), s.prefixes6()
 	}
-	if err := s.device.Configure(want); err != nil {
-		return err
+	err := s.device.Configure(want)
+	if err == nil {
+		s.renew = false
 	}
-	s.renew = false
-	return nil
+	return errors.Join(err, s.persistDevice())
+}
+
+// persistDevice is for a device that was made again. The first is persisted only once the start has succeeded.
+func (s *supervisor) persistDevice() error {
+	if !s.transient {
+		return nil
+	}
+	err := s.device.Persist()
+	s.transient = err != nil
+	return err
 }
 
 func (s *supervisor) recreateDevice() error {
@@ -97,8 +107,8 @@ func (s *supervisor) recreateDevice() error {
 		zap.String("device", s.cfg.Device.Name))
 	s.gate.do(func(r *router, _ time.Duration) { r.setDevice(device) })
 	old := s.device
-	s.device = device
-	return errors.Join(old.Close(), device.Persist())
+	s.device, s.transient = device, true
+	return old.Close()
 }
 
 // deviceMTU lets a packet fit one frame on every radio, unless an MTU is configured.

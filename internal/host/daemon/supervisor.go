@@ -58,7 +58,10 @@ type supervisor struct {
 	id     wire.NodeID
 	mtu    int
 	renew  bool // a radio has received an address later than the device
-	swept  bool // capture is off, and known to have left no filter
+
+	transient bool // the device was made again, and would not yet outlive the daemon
+	captured  bool // this daemon may have capturing filters in place
+	swept     bool // capture is off, and known to have left no filter
 
 	published atomic.Pointer[hostReport]
 }
