@@ -24,7 +24,8 @@ func TestChooseID(t *testing.T) {
 		"follows a new address":       {0, second, prefixes[:1], first},
 		"configured":                  {7, 7, prefixes, 7},
 	} {
-		if got := chooseID(c.configured, c.current, c.prefixes); got != c.want {
+		got := chooseID(c.configured, c.current, c.prefixes)
+		if got != c.want {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
 	}
@@ -43,7 +44,8 @@ func TestDeviceMTU(t *testing.T) {
 		"kept with no radio":        {0, []*radioSlot{down}, 1234},
 		"configured":                {9000, []*radioSlot{usable(1500)}, 9000},
 	} {
-		if got := deviceMTU(c.configured, 1234, c.radios); got != c.want {
+		got := deviceMTU(c.configured, 1234, c.radios)
+		if got != c.want {
 			t.Errorf("%s: got %d, want %d", name, got, c.want)
 		}
 	}
@@ -61,12 +63,14 @@ func TestEachObstacleIsNamed(t *testing.T) {
 		{"address", func() { link.Prefixes = []netip.Prefix{netip.MustParsePrefix("10.0.0.1/24")} }},
 		{"MTU", func() { link.MTU = 1500 }},
 	} {
-		if got := obstacle(link, nil); !strings.Contains(got, step.want) {
+		got := obstacle(link, nil)
+		if !strings.Contains(got, step.want) {
 			t.Errorf("got %q, want a word of %s", got, step.want)
 		}
 		step.cure()
 	}
-	if got := obstacle(link, nil); got != "" {
+	got := obstacle(link, nil)
+	if got != "" {
 		t.Errorf("a usable link waits because %s", got)
 	}
 }
