@@ -24,7 +24,7 @@ PROPERTIES = $(sort $(dir $(shell grep -rlF rapid.Check --include='*_test.go' .)
 RACE_E2E ?= OneCopyAcrossFourHops|OperatorsJoin|GoOnAcrossACrash|RadioGoesDown|DeviceIsMended|PortAppears|CaptureIsMended|Rotation|LabRunsAScript
 
 .PHONY: help build deb release demo fmt check check-fmt check-mod check-scripts check-js check-lua vet vet-mips lint tools tools-prebuilt \
-	test test-race fuzz chaos trial-deb test-service guest test-wifi test-wifi-service bench-wifi bench experiments clean
+	test test-releases test-race fuzz chaos trial-deb test-service guest test-wifi test-wifi-service bench-wifi bench experiments clean
 
 help: ## List the tasks
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-18s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -84,6 +84,10 @@ bin/tools/%/golangci-lint:
 
 test: ## Run the tests that need only Go
 	go test ./...
+
+test-releases: ## Run those of them that hold the code against each release; RUN=regexp picks tests
+	go test ./internal/routertest/released
+	go test ./e2e -run 'TestReleases//$(value RUN)'
 
 test-race: ## Run the race detector on the packages that have goroutines
 	go test -race -short $(filter-out ./e2e/ ./internal/sim/report/,$(CONCURRENT))

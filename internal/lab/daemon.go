@@ -41,11 +41,16 @@ func (l *Lab) OnEveryNode(ctx context.Context, work func(context.Context, *Node)
 // StartDaemon runs mcastd and returns when its socket accepts. It uses the
 // node's first radio unless the flags have an --interface.
 func (n *Node) StartDaemon(ctx context.Context, flags ...string) error {
+	return n.StartProgram(ctx, "mcastd", flags...)
+}
+
+// StartProgram is StartDaemon for a build of mcastd other than the lab's.
+func (n *Node) StartProgram(ctx context.Context, mcastd string, flags ...string) error {
 	args := []string{"--socket", n.Socket()}
 	if !slices.ContainsFunc(flags, func(flag string) bool { return strings.HasPrefix(flag, "--interface") }) {
 		args = append(args, "--interface", RadioName)
 	}
-	return n.StartAsDaemon(ctx, n.Command("mcastd", append(args, flags...)...), func() bool {
+	return n.StartAsDaemon(ctx, n.Command(mcastd, append(args, flags...)...), func() bool {
 		conn, err := new(net.Dialer).DialContext(ctx, "unix", n.Socket())
 		return err == nil && conn.Close() == nil
 	})
