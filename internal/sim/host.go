@@ -35,7 +35,9 @@ func (h *host) start(now time.Duration) {
 	setup := h.run.setup
 	h.router = node.New(node.Config{ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings}, h)
 	radio := node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU}
-	radio.BroadcastMbps, radio.UnicastMbps = h.run.medium.Mbps()
+	if setup.Radio.Driver().Rates {
+		radio.BroadcastMbps, radio.UnicastMbps = h.run.medium.Mbps()
+	}
 	h.router.SetRadio(now, 0, radio)
 	for _, group := range h.joined {
 		h.tellJoin(now, group)
@@ -77,7 +79,11 @@ func (h *host) wake(now time.Duration) {
 	}
 	if now >= h.surveyAt {
 		busy, queued := h.run.medium.Survey(h.number)
-		h.router.Survey(0, linkmon.Survey{Active: now, Busy: busy, Queued: float64(queued)})
+		survey := linkmon.Survey{Queued: float64(queued)}
+		if h.run.setup.Radio.Driver().Survey {
+			survey.Active, survey.Busy = now, busy
+		}
+		h.router.Survey(0, survey)
 		h.surveyAt = now + surveyInterval
 	}
 	h.router.Advance(now)

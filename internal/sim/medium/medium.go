@@ -76,6 +76,7 @@ func New(config Config, tracks []mobility.Track, queue *events.Queue, random *ra
 		config: config, phy: presets[config.Preset], space: newSpace(tracks),
 		stations: make([]station, len(tracks)), queue: queue, random: random, listener: listener,
 	}
+	m.phy.sensitivityDBm = valueOr(config.SensitivityDBm, m.phy.sensitivityDBm)
 	m.difs, m.eifs = m.phy.difs(), m.phy.eifs()
 	m.broadcast, m.unicast = m.phy.ratesFor(&config)
 	m.propagation = newPropagation(&config, &m.phy)

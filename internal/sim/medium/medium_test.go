@@ -52,7 +52,8 @@ func (a *air) send(from, to int)    { a.Send(Frame{From: from, To: to, Payload: 
 func (a *air) run(d time.Duration)  { a.queue.RunUntil(a.queue.Now() + d) }
 func (a *air) got(from, to int) int { return a.received[[2]int{from, to}] }
 
-func ofdm(c *Config) { c.Preset = "ofdm" }
+func ofdm(c *Config)  { c.Preset = "ofdm" }
+func halow(c *Config) { c.Preset = "halow" }
 
 func TestAirtime(t *testing.T) {
 	for want, change := range map[time.Duration]func(*Config){
@@ -60,6 +61,8 @@ func TestAirtime(t *testing.T) {
 		4720 * us: func(c *Config) { c.BroadcastMbps = 1 },
 		// 20 us of preamble, and 4566 bits in 191 symbols of 24.
 		784 * us: ofdm,
+		// 560 us of preamble, and 4558 bits in 760 symbols of 6.
+		30960 * us: halow,
 	} {
 		a := newAir(t, change, 0, 100)
 		a.send(0, Broadcast)
@@ -200,5 +203,34 @@ func TestAStationThatIsOff(t *testing.T) {
 	a.Switch(1, true)
 	if labels = a.Components(labels); labels[0] != labels[2] {
 		t.Errorf("components %v", labels)
+	}
+}
+
+func TestHaLowUnicastClimbsWithTheSignal(t *testing.T) {
+	a := newAir(t, halow, 0, 30, 150, 249.9)
+	for to := range 3 {
+		a.send(0, to+1)
+	}
+	// 3, 0.6 and 0.15 Mb/s.
+	a.run(time.Second)
+	if !slices.Equal(a.sent, []time.Duration{2080 * us, 8160 * us, 30960 * us}) || math.Abs(a.lastDBm+98) > 0.01 {
+		t.Errorf("the frames took %v, and the last came at %.1f dBm", a.sent, a.lastDBm)
+	}
+}
+
+func TestWhatTheDriverReports(t *testing.T) {
+	for name, test := range map[string]struct {
+		config Config
+		want   Driver
+	}{
+		"ofdm":              {Config{Preset: "ofdm"}, Driver{Survey: true, Rates: true}},
+		"no survey":         {Config{Preset: "ofdm", Survey: new(false)}, Driver{}},
+		"rates alone":       {Config{Preset: "ofdm", Survey: new(false), ReportsRates: new(true)}, Driver{Rates: true}},
+		"halow":             {Config{Preset: "halow"}, Driver{}},
+		"halow with survey": {Config{Preset: "halow", Survey: new(true)}, Driver{Survey: true, Rates: true}},
+	} {
+		if got := test.config.Driver(); got != test.want {
+			t.Errorf("%s: got %+v, want %+v", name, got, test.want)
+		}
 	}
 }

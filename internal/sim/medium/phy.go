@@ -41,6 +41,12 @@ type phy struct {
 	rates         []rate // slowest first
 	propagation   string
 	frequencyHz   float64
+	// sensitivityDBm is the signal that the slowest rate needs.
+	sensitivityDBm float64
+	// ndpAck makes an acknowledgement a null data packet: a preamble alone.
+	ndpAck bool
+	// survey says that the usual driver reports busy time.
+	survey bool
 }
 
 var presets = map[string]phy{
@@ -48,25 +54,43 @@ var presets = map[string]phy{
 	"dsss": {
 		slot: 20 * us, sifs: 10 * us, preamble: 192 * us, senseDelay: 1 * us, symbol: 1, window: 31, macBytes: 34,
 		broadcastMbps: []float64{2, 1, 5.5, 11}, rates: []rate{{1, 0}, {2, 0}, {5.5, 0}, {11, 0}},
-		propagation: "two-ray", frequencyHz: 914e6,
+		propagation: "two-ray", frequencyHz: 914e6, sensitivityDBm: -82, survey: true,
 	},
 	// The margins follow the standard's minimum sensitivities, from -82 to -65 dBm.
 	"ofdm": {
 		slot: 9 * us, sifs: 16 * us, preamble: 20 * us, senseDelay: 4 * us, symbol: 4 * us, extraBits: 22, window: 16, macBytes: 36,
 		broadcastMbps: []float64{6, 9, 12, 18, 24, 36, 48, 54},
 		rates:         []rate{{6, 0}, {9, 1}, {12, 3}, {18, 5}, {24, 8}, {36, 12}, {48, 16}, {54, 17}},
-		propagation:   "log-distance", frequencyHz: 2412e6,
+		propagation:   "log-distance", frequencyHz: 2412e6, sensitivityDBm: -82, survey: true,
+	},
+	// One stream on 1 MHz: MCS 10, and then MCS 0 to 7, where common chips stop. The
+	// margins follow the standard's minimum sensitivities, from -98 to -77 dBm.
+	"halow": {
+		slot: 52 * us, sifs: 160 * us, preamble: 560 * us, senseDelay: 40 * us, symbol: 40 * us, extraBits: 14, window: 16, macBytes: 36,
+		broadcastMbps: []float64{0.15, 0.3, 0.6, 0.9, 1.2, 1.8, 2.4, 2.7, 3},
+		rates:         []rate{{0.15, 0}, {0.3, 3}, {0.6, 6}, {0.9, 8}, {1.2, 11}, {1.8, 15}, {2.4, 19}, {2.7, 20}, {3, 21}},
+		propagation:   "log-distance", frequencyHz: 915e6, sensitivityDBm: -98, ndpAck: true,
 	},
 }
 
 func (p *phy) difs() time.Duration { return p.sifs + 2*p.slot }
 
 // eifs follows a frame that was not understood, and leaves room for its acknowledgement.
-func (p *phy) eifs() time.Duration { return p.sifs + p.airtime(ackBytes, p.rates[0]) + p.difs() }
+func (p *phy) eifs() time.Duration { return p.sifs + p.ackTime() + p.difs() }
+
+// ackTime is at the slowest rate, which every link that carried the frame also carries.
+func (p *phy) ackTime() time.Duration {
+	if p.ndpAck {
+		return p.preamble
+	}
+	return p.airtime(ackBytes, p.rates[0])
+}
 
 func (p *phy) airtime(bytes int, r rate) time.Duration {
+	// A rate such as 0.15 is inexact in binary, which must not cost a full frame another symbol.
+	const slack = 1e-9
 	nanoseconds := float64(8*bytes+p.extraBits) * 1000 / r.mbps
-	return p.preamble + time.Duration(math.Ceil(nanoseconds/float64(p.symbol)))*p.symbol
+	return p.preamble + time.Duration(math.Ceil(nanoseconds/float64(p.symbol)-slack))*p.symbol
 }
 
 // ratesFor returns the broadcast rate, and those that unicast chooses from.

@@ -29,7 +29,7 @@ func (m *Medium) emit(now time.Duration, from *station, frame *queuedFrame, ack 
 	s := take(&m.freeSignals)
 	*s = signal{medium: m, frame: frame, ack: ack, from: from, sensedBy: s.sensedBy[:0], decoded: s.decoded[:0]}
 	frame.users++
-	airtime := m.phy.airtime(ackBytes, r)
+	airtime := m.phy.ackTime()
 	if !ack {
 		airtime = m.phy.airtime(m.phy.macBytes+frame.Size(), r)
 		if frame.To != Broadcast {
@@ -57,7 +57,7 @@ func (m *Medium) emit(now time.Duration, from *station, frame *queuedFrame, ack 
 func (m *Medium) ackRate() rate { return m.phy.rates[0] }
 
 // ackWait is from the end of a unicast frame to the end of its acknowledgement.
-func (m *Medium) ackWait() time.Duration { return m.phy.sifs + m.phy.airtime(ackBytes, m.ackRate()) }
+func (m *Medium) ackWait() time.Duration { return m.phy.sifs + m.phy.ackTime() }
 
 // Fire comes at the end of the signal, and again when its frame has reached the routers.
 func (s *signal) Fire(now time.Duration) {
@@ -70,7 +70,7 @@ func (s *signal) Fire(now time.Duration) {
 		}
 	}
 	for _, r := range s.decoded {
-		m.listener.Received(now, r.station.index, &s.frame.Frame, m.config.SensitivityDBm+toDB(r.power))
+		m.listener.Received(now, r.station.index, &s.frame.Frame, m.phy.sensitivityDBm+toDB(r.power))
 	}
 	s.frame.release()
 	m.freeSignals = append(m.freeSignals, s)
