@@ -43,6 +43,16 @@ type lane struct {
 	waiting      int
 	latestLength int // of the frames that the kernel has taken; 0 if it has none left
 	window       window
+	sendBuffer   int // the window's size, as the kernel was last told it
+}
+
+func (l *lane) resize(size int) {
+	l.window.size = size
+	if size != l.sendBuffer {
+		l.sendBuffer = size
+		// Linux doubles the value, and refuses none.
+		_ = unix.SetsockoptInt(l.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, size/2)
+	}
 }
 
 // outbox has the frames that the kernel has yet to take. Its lanes share its slots.
@@ -141,20 +151,25 @@ func (o *outbox) flush(now time.Duration) time.Duration {
 		}
 	}
 	o.send()
-	waiting := 0
+	waiting, probing := 0, false
 	for i := range o.lanes {
 		l := &o.lanes[i]
 		for ; l.undated != nil; l.undated = l.undated.next {
 			l.undated.expires = now + longestWait
 		}
-		l.fitWindow(now)
+		l.window.fit(now)
+		l.resize(l.window.size)
 		waiting += l.waiting
+		probing = probing || l.window.probing()
 	}
 	if o.moved || waiting == 0 {
 		o.moved, o.movedAt = false, now
 	}
 	if waiting == 0 {
 		return never
+	}
+	if probing {
+		return now + soonestRetry
 	}
 	return now + min(max((now-o.movedAt)/4, soonestRetry), latestRetry)
 }
@@ -185,12 +200,17 @@ func (o *outbox) anyInKernel() bool {
 // queue is, and 0 once the lane is empty.
 func (o *outbox) sendLane(l *lane) unix.Errno {
 	for l.first != nil {
+		// While the link has room, the window costs no system call.
+		if l.window.phase != calm && !l.window.admits(l.inKernel()) {
+			l.window.refused = true
+			return unix.EAGAIN
+		}
 		sent, errno := transfer(unix.SYS_SENDMMSG, l.fd, o.describe(l))
 		switch errno {
 		case 0, unix.EINTR:
 			for range sent {
 				o.moved, l.latestLength = true, len(l.first.payload)
-				l.window.took(l.first)
+				l.window.unicast = l.window.unicast || l.first.unicast
 				o.release(l)
 			}
 		case unix.EAGAIN, unix.ENOBUFS:
