@@ -19,18 +19,22 @@ import (
 
 const (
 	receiveBuffer = 4 << 20
-	// Control overtakes data: in the queueing discipline by its priority, and in
-	// the Wi-Fi queues by its DSCP, CS6.
+	// Control overtakes data: in the queueing discipline by its priority, and by its
+	// DSCP, CS6, in switches and in those Wi-Fi drivers that rank broadcasts.
 	controlPriority = 6
 	controlTOS      = 0xc0
 )
 
-// userPriorities has each class's 802.1d priority. Wi-Fi takes its access category
-// from it, and pfifo_fast its band. Video's other one, 5, would get the last band.
+// userPriorities has each class's 802.1d priority. Wi-Fi takes a unicast's access
+// category from it, and pfifo_fast its band.
+//
+// mac80211 sends every broadcast as best effort, so video's own category would let
+// its unicasts starve hellos and broadcast voice. Video therefore outranks best effort
+// in the outbox alone. Best effort's other priority, 3, would get the last band.
 var userPriorities = [...]int{
 	wire.ClassBackground: 1,
 	wire.ClassBestEffort: 0,
-	wire.ClassVideo:      4,
+	wire.ClassVideo:      0,
 	wire.ClassVoice:      6,
 	wire.ClassControl:    7,
 }
