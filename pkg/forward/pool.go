@@ -14,6 +14,8 @@ type Entry struct {
 	Payload []byte
 	// From is the previous hop, or zero.
 	From wire.NodeID
+	// Quiet has a bit for each radio, by its index, that is not to broadcast the packet.
+	Quiet uint64
 	// AckTimeout is zero unless the next hops are watched.
 	AckTimeout time.Duration
 	Attempts   int

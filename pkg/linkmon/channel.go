@@ -6,8 +6,8 @@ import "time"
 type Load struct {
 	// Busy is the share of the time in which the channel was in use, from 0 to 1.
 	Busy float64
-	// Surveyed says that the radio measured Busy. Otherwise it is the airtime of
-	// the router's frames that were sent and heard, which leaves other traffic out.
+	// Surveyed says that the radio measured Busy. Otherwise it is the time in which
+	// this node and its neighbours transmit, which leaves out other networks.
 	Surveyed bool
 	// SendRate is the frames a second that this node gave the radio.
 	SendRate float64
@@ -24,15 +24,40 @@ type Survey struct {
 	Active, Busy time.Duration
 	// Queued is how many frames wait now.
 	Queued float64
+	// SentBytes is a running total of what has left the queue, if the host knows.
+	SentBytes uint64
+}
+
+// Radio is what a host knows of an interface.
+type Radio struct {
+	// Wired says that it is not Wi-Fi: a frame is not acknowledged, and waits for no other node's.
+	Wired bool
+	// The rate of broadcasts and the fastest of unicast are zero unless the driver reports them.
+	BroadcastMbps, UnicastMbps float64
 }
 
 // surveyLifetime is how many updates a survey's share stands for.
 const surveyLifetime = 3
 
-// Channel measures the Load of one radio.
+// Channel measures the Load and the rates of one radio.
 type Channel struct {
 	// The rate of broadcasts, and the fastest of unicast, turn bytes into airtime.
 	BroadcastMbps, UnicastMbps float64
+
+	index             int
+	radio             Radio
+	broadcastSource   Source
+	unicastConfigured bool
+	meter             meter
+	drained           drain
+
+	weakestDBm   float64 // of all the signals that it has heard
+	equalSignals int
+
+	broadcastsOut tally
+	ownShare      float64 // of the time, in which this node transmits
+	standing      int     // surveys in a row that found a queue
+	sentBytes     uint64  // as of the last update
 
 	load                Load
 	since               time.Duration
@@ -60,22 +85,26 @@ func (c *Channel) Survey(s Survey) {
 	c.survey = s
 }
 
-// Update folds in what has happened since the last call. Call it about once a second.
+// Update folds in what has happened since the last call, and takes every frame for a
+// broadcast. It is for a Channel that no Monitor keeps. Call it about once a second.
 func (c *Channel) Update(now time.Duration) {
-	elapsed := (now - c.since).Seconds()
-	if elapsed <= 0 {
-		return
+	if now > c.since {
+		c.fold(now, c.timeOf(tally{c.frames, c.bytes}, c.BroadcastMbps, false)/(now-c.since).Seconds())
 	}
+}
+
+// fold ends an interval. The estimate of its busy share counts if there is no survey.
+func (c *Channel) fold(now time.Duration, busy float64) {
 	if c.frames > 0 {
-		c.load.FrameTime = Airtime(c.bytes/c.frames, c.BroadcastMbps)
+		c.load.FrameTime = c.onAir(c.bytes/c.frames, c.BroadcastMbps, false)
 	}
-	busy := float64(c.frames) * c.load.FrameTime.Seconds() / elapsed
-	if c.load.Surveyed = c.surveyLeft > 0; c.load.Surveyed {
+	c.load.Surveyed = c.surveyLeft > 0
+	if c.load.Surveyed {
 		busy = c.surveyedBusy
 		c.surveyLeft--
 	}
 	c.load.Busy = (c.load.Busy + min(busy, 1)) / 2
-	c.load.SendRate = (c.load.SendRate + float64(c.sent)/elapsed) / 2
+	c.load.SendRate = (c.load.SendRate + float64(c.sent)/(now-c.since).Seconds()) / 2
 	c.load.Queued = (c.load.Queued + c.survey.Queued) / 2
 	c.since, c.frames, c.bytes, c.sent = now, 0, 0, 0
 }

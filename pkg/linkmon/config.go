@@ -17,10 +17,10 @@ type Config struct {
 	SignalSmoothing time.Duration `toml:"signal_smoothing" range:"0s,1m"`
 	// SensitivityDBm is the weakest signal at which the radio decodes a broadcast.
 	SensitivityDBm float64 `toml:"sensitivity_dbm" range:"-120,0"`
-	// BroadcastMbps is the bit rate at which the radio sends a broadcast.
-	BroadcastMbps float64 `toml:"broadcast_mbps" range:"0.01,100000"`
-	// UnicastMbps is the radio's fastest rate to a single neighbour.
-	UnicastMbps float64 `toml:"unicast_mbps" range:"0.01,100000"`
+	// BroadcastMbps is the bit rate at which the radio sends a broadcast. Zero measures it.
+	BroadcastMbps float64 `toml:"broadcast_mbps" range:"0,100000"`
+	// UnicastMbps is the radio's fastest rate to a single neighbour. Zero asks the driver.
+	UnicastMbps float64 `toml:"unicast_mbps" range:"0,100000"`
 	// StableRange is the share of the radio's range within which a link is
 	// stable: SMRA's gamma.
 	StableRange float64 `toml:"stable_range" range:"0.01,1"`
@@ -34,15 +34,13 @@ type Config struct {
 	StableLoss float64 `toml:"stable_loss" range:"0,1"`
 }
 
-// DefaultConfig suits 802.11 at its 6 Mb/s basic rate, with SMRA's gamma.
+// DefaultConfig suits any radio, and has SMRA's gamma.
 func DefaultConfig() Config {
 	return Config{
 		HelloInterval:    5 * time.Second,
 		NeighborTimeout:  16 * time.Second,
 		SignalSmoothing:  500 * time.Millisecond,
 		SensitivityDBm:   -82,
-		BroadcastMbps:    6,
-		UnicastMbps:      54,
 		StableRange:      0.5,
 		PathLossExponent: 2,
 		HysteresisDB:     1,

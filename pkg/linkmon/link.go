@@ -1,7 +1,6 @@
 package linkmon
 
 import (
-	"math"
 	"net/netip"
 	"time"
 
@@ -11,14 +10,19 @@ import (
 // Control packets are rare, so a long run of them would be old news.
 const controlSamples, dataSamples = 16, 64
 
-// trendSmoothing is the time constant of a signal's trend, in seconds.
-const trendSmoothing = 0.5
-
-// noiseSamples is about how many readings the noise is averaged over.
-const noiseSamples = 8
+const (
+	// failedUnicasts in a row are more than chance, since the radio has retried each.
+	failedUnicasts = 2
+	// missedHellos that came over a neighbour's other links show that this one has failed.
+	missedHellos = 2
+	// heldHellos is for how many of its intervals a neighbour that paces its hellos stays listed.
+	heldHellos = 4
+	// longAgo is before any time, with room to subtract it.
+	longAgo = -time.Duration(1 << 62)
+)
 
 // Link is one of a neighbour's radios as heard on one of ours. Only the Monitor
-// changes it.
+// changes its fields.
 type Link struct {
 	Node  wire.NodeID
 	Radio int
@@ -31,37 +35,51 @@ type Link struct {
 	Boot uint32
 	// Hears lists the nodes in the neighbour's latest hello.
 	Hears []wire.NodeID
-	// Symmetric says that this node is among them.
+	// Symmetric says that this node is among them, and is heard over this very link.
 	Symmetric bool
 	// OneWay says that it is not, although the neighbour has had time to hear this node.
 	OneWay bool
+	// Features is what the neighbour's latest hello says that it can do.
+	Features wire.Features
+	// HelloInterval is the longest time to its next hello, or zero if that is the usual one.
+	HelloInterval time.Duration
 
-	since         time.Duration // when the present spell of contact began
+	config  *Config
+	channel *Channel
+	since   time.Duration // when the present spell of contact began
+
+	// What this node hears.
 	control, data arrivals
 	lastData      time.Duration
+	signal        signal
+	unstable      bool
+	// missed counts the neighbour's hellos that came only over its other links.
+	missed int
 
-	signal      float64
-	noise       float64 // dB by which readings stray from the trend
-	trend       float64 // dB a second
-	sensitivity float64
-	lag         time.Duration // of signal behind a steady change
-	signalAt    time.Duration
-	hasSignal   bool
-	unstable    bool
+	// What the neighbour hears.
+	outbound     outbound
+	station      station
+	unacked      int // unicasts in a row
+	unansweredAt time.Duration
+
+	roundTrip roundTrip
+	hello     lastHello
+	use       linkUse
 }
 
-// Signal is the smoothed received power in dBm, if the radio reports one.
-func (l *Link) Signal() (dBm float64, known bool) { return l.signal, l.hasSignal }
-
-// Margin is how far above the sensitivity the signal will be, in dB, if its trend
-// goes on for a time.
-func (l *Link) Margin(ahead time.Duration) (dB float64, known bool) {
-	// So much of the trend may be chance.
-	trend := math.Copysign(max(0, math.Abs(l.trend)-l.noise), l.trend)
-	return l.signal + trend*(l.lag+ahead).Seconds() - l.sensitivity, l.hasSignal
+// outbound is what a neighbour's hellos say of this node's frames.
+type outbound struct {
+	// loss is as of the last hello that gave one.
+	loss  float64
+	known bool
+	// heard says that the latest hello did not call the link dead.
+	heard bool
+	// ofThisLink says that the neighbour tells its radios apart.
+	ofThisLink bool
 }
 
-// Loss is the share of the neighbour's recent broadcasts that did not arrive.
+// Loss is the share of the neighbour's recent broadcasts that did not arrive. Those
+// that its own queue dropped do not count.
 func (l *Link) Loss() float64 {
 	lostControl, sentControl := l.control.count(controlSamples)
 	lostData, sentData := l.data.count(dataSamples)
@@ -71,39 +89,42 @@ func (l *Link) Loss() float64 {
 	return float64(lostControl+lostData) / float64(sentControl+sentData)
 }
 
-// Stable reports whether the link is well inside the radio's range, judged by
-// its signal, or by its loss where there is no signal.
-func (l *Link) Stable() bool { return !l.unstable }
+// LossOut is the share of this node's broadcasts that the neighbour missed, when it last heard any.
+func (l *Link) LossOut() (loss float64, known bool) { return l.outbound.loss, l.outbound.known }
 
-func (l *Link) judgeByLoss(limit float64) {
-	if l.hasSignal {
-		return
-	}
-	if l.unstable {
-		limit /= 2
-	}
-	l.unstable = l.Loss() > limit
+// Greeted reports whether a hello has come over the link.
+func (l *Link) Greeted() bool { return l.hello.came }
+
+// HearsUs reports whether the neighbour's latest hello says that it still hears this node.
+func (l *Link) HearsUs() bool { return l.Symmetric && l.outbound.heard }
+
+// Load is that of the channel on which the link is.
+func (l *Link) Load() Load { return l.channel.Load() }
+
+// Wired reports whether the link is no radio's.
+func (l *Link) Wired() bool { return l.channel.radio.Wired }
+
+// NoAnswer notes that the neighbour has failed to answer what it should have.
+func (l *Link) NoAnswer(now time.Duration) { l.unansweredAt = now }
+
+// UnansweredAt is when that last happened, or when the radio last found its unicasts
+// unacknowledged. It is far in the past if neither has.
+func (l *Link) UnansweredAt() time.Duration { return l.unansweredAt }
+
+// Gone reports whether the neighbour has not been heard since then.
+func (l *Link) Gone() bool { return l.LastHeard <= l.unansweredAt }
+
+func (l *Link) failing() bool { return l.unacked >= failedUnicasts }
+
+// timeout is how long the link is kept in silence.
+func (l *Link) timeout() time.Duration {
+	return max(l.config.NeighborTimeout, heldHellos*l.HelloInterval)
 }
 
-func (l *Link) addSignal(now time.Duration, dBm float64, c *Config, threshold float64) {
-	if !l.hasSignal {
-		l.signal, l.signalAt, l.hasSignal, l.unstable = dBm, now, true, dBm < threshold
-		l.trend, l.noise, l.sensitivity, l.lag = 0, 0, c.SensitivityDBm, c.SignalSmoothing
-		return
-	}
-	weight := 1.0
-	if c.SignalSmoothing > 0 {
-		weight = float64(now-l.signalAt) / float64(now-l.signalAt+c.SignalSmoothing)
-	}
-	change, elapsed := weight*(dBm-l.signal), (now - l.signalAt).Seconds()
-	surprise := dBm - l.signal - l.trend*(elapsed+l.lag.Seconds())
-	l.noise += (math.Abs(surprise) - l.noise) / noiseSamples
-	l.signal += change
-	l.trend += (change - l.trend*elapsed) / (elapsed + trendSmoothing)
-	l.signalAt = now
-	if l.unstable {
-		l.unstable = l.signal < threshold+c.HysteresisDB
-	} else {
-		l.unstable = l.signal < threshold-c.HysteresisDB
-	}
+// restart forgets what was measured of the neighbour's previous run.
+func (l *Link) restart(now time.Duration, boot uint32) {
+	l.Boot, l.since = boot, now
+	l.control, l.data = arrivals{}, arrivals{}
+	l.Symmetric, l.OneWay = false, false
+	l.hello.owed = false
 }

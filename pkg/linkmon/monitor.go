@@ -1,5 +1,8 @@
-// Package linkmon keeps a node's neighbours: how strong, lossy, symmetric and
-// recent each link is. It does no I/O; package nl80211 reads signals from Linux.
+// Package linkmon is a node's model of its links. For each neighbour on each radio it has
+// the loss in each direction, symmetry, round-trip time, signal and rates, and for each radio
+// how busy it is. It takes them from the driver where that tells, and otherwise from what the
+// link is seen to carry. It does no I/O; package nl80211 reads the driver's figures from Linux.
+// docs/links.md gives the methods.
 package linkmon
 
 import (
@@ -11,35 +14,31 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// Reading is what a radio says of one station.
-type Reading struct {
-	MAC       wire.MAC
-	SignalDBm float64
-	// Inactive is the age of the reading. Linux lists a station for a minute
-	// after it has gone.
-	Inactive time.Duration
+// address is a radio index and a MAC in one word, which hashes fast.
+type address uint64
+
+func addressOf(radio int, m wire.MAC) address {
+	return address(radio)<<48 | address(m[0])<<40 | address(m[1])<<32 |
+		address(m[2])<<24 | address(m[3])<<16 | address(m[4])<<8 | address(m[5])
 }
 
-// station is a radio index and a MAC in one word, which hashes fast.
-type station uint64
-
-func stationOf(radio int, m wire.MAC) station {
-	return station(radio)<<48 | station(m[0])<<40 | station(m[1])<<32 |
-		station(m[2])<<24 | station(m[3])<<16 | station(m[4])<<8 | station(m[5])
-}
-
-// Monitor is the table of links.
+// Monitor is the table of links, and of the channels that they are on.
 type Monitor struct {
 	config    Config
 	stableDBm float64
 	limit     int
-	byStation map[station]*Link
+	byAddress map[address]*Link
 	links     []*Link // by node, then radio
+	channels  []*Channel
+
+	// ownInterval is the one that this node's latest hello announced.
+	ownInterval time.Duration
+	changed     bool
 }
 
 // New returns a Monitor that keeps at most limit links.
 func New(config Config, limit int) *Monitor {
-	m := &Monitor{byStation: map[station]*Link{}}
+	m := &Monitor{byAddress: map[address]*Link{}}
 	m.Configure(config, limit)
 	return m
 }
@@ -47,49 +46,62 @@ func New(config Config, limit int) *Monitor {
 // Configure changes the settings. The links stay, even beyond a lower limit.
 func (m *Monitor) Configure(config Config, limit int) {
 	m.config, m.stableDBm, m.limit = config, config.stableDBm(), limit
-	for _, link := range m.links {
-		link.sensitivity, link.lag = config.SensitivityDBm, config.SignalSmoothing
+	for _, c := range m.channels {
+		c.chooseRates(&m.config)
 	}
+}
+
+// Channel returns a radio's, new if need be.
+func (m *Monitor) Channel(radio int) *Channel {
+	for _, c := range m.channels {
+		if c.index == radio {
+			return c
+		}
+	}
+	c := &Channel{index: radio}
+	c.chooseRates(&m.config)
+	m.channels = append(m.channels, c)
+	return c
+}
+
+// SetRadio takes what a host knows of a radio.
+func (m *Monitor) SetRadio(index int, radio Radio) {
+	c := m.Channel(index)
+	c.radio = radio
+	c.chooseRates(&m.config)
+}
+
+// RemoveRadio forgets a radio that has gone, and its links.
+func (m *Monitor) RemoveRadio(radio int) {
+	m.remove(func(l *Link) bool { return l.Radio == radio })
+	m.channels = slices.DeleteFunc(m.channels, func(c *Channel) bool { return c.index == radio })
 }
 
 // Links lists every link, in order of node. The caller must not change or keep the slice.
 func (m *Monitor) Links() []*Link { return m.links }
 
-// Link returns the best link to a neighbour, or nil.
-func (m *Monitor) Link(node wire.NodeID) *Link {
-	var best *Link
-	for i := m.search(node); i < len(m.links) && m.links[i].Node == node; i++ {
-		if best == nil || m.better(m.links[i], best) {
-			best = m.links[i]
-		}
-	}
-	return best
-}
-
-func (m *Monitor) better(a, b *Link) bool {
-	// Broadcasts go out on every radio, so one that lags the other has failed.
-	if lead := a.LastHeard - b.LastHeard; lead.Abs() > time.Second {
-		return lead > 0
-	}
-	if a.unstable != b.unstable {
-		return b.unstable
-	}
-	return a.Loss() < b.Loss()
-}
-
-func (m *Monitor) search(node wire.NodeID) int {
-	i, _ := slices.BinarySearchFunc(m.links, node, func(l *Link, id wire.NodeID) int { return cmp.Compare(l.Node, id) })
-	return i
+// TakeChanged reports whether, since the last call, a link has come or gone here or at a
+// neighbour, or a neighbour has asked for echoes.
+func (m *Monitor) TakeChanged() bool {
+	changed := m.changed
+	m.changed = false
+	return changed
 }
 
 // HeardData notes a data frame. It returns nil if the table is full.
 func (m *Monitor) HeardData(now time.Duration, radio int, from wire.MAC, h *wire.Header) *Link {
 	link := m.heard(now, radio, from, h)
-	if link != nil && !h.Flags.Has(wire.FlagUnicast) {
-		link.data.add(h.LinkSequence)
-		link.lastData = now
-		link.judgeByLoss(m.config.StableLoss)
+	if link == nil || h.Flags.Has(wire.FlagUnicast) {
+		return link
 	}
+	if h.Flags.Has(wire.FlagCongested) {
+		// The frames that were queued before the first drop have no flag, so their gaps go too.
+		link.data = arrivals{}
+	} else {
+		link.data.add(h.LinkSequence)
+	}
+	link.lastData = now
+	link.judgeByLoss()
 	return link
 }
 
@@ -104,66 +116,79 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 		link.Address = from
 	}
 	if link.Boot != c.Boot {
-		link.Boot, link.control, link.data = c.Boot, arrivals{}, arrivals{}
-		link.since, link.Symmetric, link.OneWay = now, false, false
+		link.restart(now, c.Boot)
 	}
-	if !c.Flags.Has(wire.FlagUnicast) {
+	switch {
+	case c.Flags.Has(wire.FlagUnicast):
+	case c.Flags.Has(wire.FlagCongested):
+		link.control.skip(c.LinkSequence)
+	default:
 		link.control.add(c.LinkSequence)
-		link.judgeByLoss(m.config.StableLoss)
+		link.judgeByLoss()
 	}
 	return link
 }
 
-// HeardHello notes whom a neighbour hears.
-func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
-	link.Hears = append(link.Hears[:0], hello.Heard...)
-	link.Symmetric = slices.Contains(hello.Heard, self)
-	// A node that sends no hellos may be unheard only because it is quiet.
-	hadTime := m.config.HelloInterval > 0 && link.LastHeard-link.since > m.config.HelloInterval
-	link.OneWay = !link.Symmetric && hadTime && len(hello.Heard) < wire.MaxHeard
+// Acknowledged takes a radio's word on whether a unicast arrived.
+func (m *Monitor) Acknowledged(now time.Duration, radio int, to wire.MAC, acknowledged bool) {
+	link := m.byAddress[addressOf(radio, to)]
+	if link == nil {
+		return
+	}
+	if acknowledged {
+		link.unacked = 0
+		return
+	}
+	link.unacked++
+	if link.failing() {
+		link.NoAnswer(now)
+	}
 }
 
 func (m *Monitor) heard(now time.Duration, radio int, from wire.MAC, h *wire.Header) *Link {
-	key := stationOf(radio, from)
-	link := m.byStation[key]
-	if link == nil || link.Node != h.Sender {
-		if link != nil {
-			m.remove(func(l *Link) bool { return l == link })
-		}
+	link := m.byAddress[addressOf(radio, from)]
+	if link != nil && link.Node != h.Sender {
+		m.remove(func(l *Link) bool { return l == link })
+		link = nil
+	}
+	if link == nil {
 		if len(m.links) >= m.limit {
 			return nil
 		}
-		link = &Link{Node: h.Sender, Radio: radio, MAC: from, since: now}
-		m.byStation[key] = link
-		at := m.search(link.Node)
-		for at < len(m.links) && m.links[at].Node == link.Node && m.links[at].Radio <= radio {
-			at++
-		}
-		m.links = slices.Insert(m.links, at, link)
+		link = m.add(now, radio, from, h.Sender)
 	}
-	if now-link.LastHeard > 2*m.config.HelloInterval {
+	if now-link.LastHeard > 2*max(m.config.HelloInterval, link.HelloInterval) {
 		link.since, link.OneWay = now, false
 	}
-	link.Protocol, link.LastHeard = h.Protocol, now
+	link.Protocol, link.LastHeard, link.missed = h.Protocol, now, 0
 	return link
 }
 
-// Observe takes a radio's readings. Stations that are not neighbours are ignored.
-func (m *Monitor) Observe(now time.Duration, radio int, readings []Reading) {
-	for _, reading := range readings {
-		if link := m.byStation[stationOf(radio, reading.MAC)]; link != nil && reading.Inactive < m.config.NeighborTimeout {
-			link.addSignal(now, reading.SignalDBm, &m.config, m.stableDBm)
-		}
+func (m *Monitor) add(now time.Duration, radio int, mac wire.MAC, node wire.NodeID) *Link {
+	link := &Link{
+		Node: node, Radio: radio, MAC: mac, config: &m.config, channel: m.Channel(radio),
+		since: now, unansweredAt: longAgo, hello: lastHello{echoedAt: longAgo},
 	}
+	m.byAddress[addressOf(radio, mac)] = link
+	// It goes behind any others of its node and radio.
+	at, _ := slices.BinarySearchFunc(m.links, link, func(other, l *Link) int {
+		return cmp.Or(cmp.Compare(other.Node, l.Node), cmp.Compare(other.Radio, l.Radio), -1)
+	})
+	m.links = slices.Insert(m.links, at, link)
+	m.changed = true
+	return link
 }
 
 // Expire forgets silent links, and measurements too old to describe the rest.
 func (m *Monitor) Expire(now time.Duration) {
-	oldest := now - m.config.NeighborTimeout
-	m.remove(func(l *Link) bool { return l.LastHeard <= oldest })
+	m.remove(func(l *Link) bool { return now-l.LastHeard >= l.timeout() })
 	for _, link := range m.links {
-		if link.signalAt <= oldest {
-			link.hasSignal = false
+		oldest := now - link.timeout()
+		if link.signal.readAt <= oldest {
+			link.signal.known = false
+		}
+		if link.station.readAt <= oldest {
+			link.station = station{}
 		}
 		if link.lastData <= oldest {
 			link.data = arrivals{}
@@ -171,17 +196,13 @@ func (m *Monitor) Expire(now time.Duration) {
 	}
 }
 
-// RemoveRadio forgets the links of a radio that has gone.
-func (m *Monitor) RemoveRadio(radio int) {
-	m.remove(func(l *Link) bool { return l.Radio == radio })
-}
-
 func (m *Monitor) remove(gone func(*Link) bool) {
 	m.links = slices.DeleteFunc(m.links, func(l *Link) bool {
 		if !gone(l) {
 			return false
 		}
-		delete(m.byStation, stationOf(l.Radio, l.MAC))
+		delete(m.byAddress, addressOf(l.Radio, l.MAC))
+		m.changed = true
 		return true
 	})
 }

@@ -106,7 +106,7 @@ func TestLinksAreBoundedAndExpire(t *testing.T) {
 	if m.Expire(16 * time.Second); len(m.Links()) != 1 {
 		t.Errorf("%d links after one fell silent", len(m.Links()))
 	}
-	if m.RemoveRadio(1); len(m.Links())+len(m.byStation) != 0 {
+	if m.RemoveRadio(1); len(m.Links())+len(m.byAddress) != 0 {
 		t.Error("a link outlived its radio")
 	}
 }

@@ -70,6 +70,12 @@ type Decision struct {
 	// Unicast sends each next hop a frame of its own in place of one broadcast. The
 	// radio retries such a frame, and no other node hears it.
 	Unicast bool
+	// Audience, if set, is the neighbours that need a broadcast. A node with several
+	// radios then uses only those that lead to one of them.
+	Audience []wire.NodeID
+	// SpareEcho has such a node leave out the radio on which the packet came, if every
+	// neighbour on it has the packet already.
+	SpareEcho bool
 	// Note is a byte of the protocol's own, for the frame.
 	Note uint8
 	// Keep is how long the first copy stays at hand for Env.Resend, whatever the

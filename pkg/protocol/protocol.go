@@ -75,6 +75,30 @@ type Greeter interface {
 	ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error
 }
 
+// Pacer is a Greeter that lets the router leave hellos out, where they would take much
+// of the channel or say nothing new. It keeps what a neighbour's hello says for as
+// long as linkmon.Link.HelloInterval asks.
+type Pacer interface {
+	Greeter
+	// Tick is called whenever a hello is due, before AppendNote if the hello leaves.
+	// Messages that it broadcasts leave in any case. It reports whether the hello must too.
+	Tick(now time.Duration) (needsHello bool)
+}
+
+// LossNoter is a Greeter whose note has the loss of each link, which a hello then need not repeat.
+type LossNoter interface {
+	Greeter
+	// NotedLoss reads from a hello the loss of the node at one place in its list.
+	NotedLoss(hello *wire.Hello, at int) (loss wire.Share, noted bool)
+}
+
+// LinkLister is an Env that can list all of the node's links, as the router's can.
+type LinkLister interface {
+	Env
+	// Links is in order of node. The caller must not change or keep the slice.
+	Links() []*linkmon.Link
+}
+
 // Env is what a router offers its protocol. None of it calls back into the protocol.
 type Env interface {
 	// Self is this node's ID.
@@ -86,11 +110,11 @@ type Env interface {
 	FirstSequence() uint32
 	// Link is the best link to a neighbour, or nil.
 	Link(neighbor wire.NodeID) *linkmon.Link
-	// Load describes the busiest of the node's channels.
+	// Load describes the busiest of the node's channels. A Link knows its own.
 	Load() linkmon.Load
 	// Airtime is about how long a frame with a packet of size bytes holds the channel:
 	// as a unicast to a neighbour, or as a broadcast if that is zero. It is Never
-	// for a neighbour whose signal is unknown.
+	// for a neighbour to which a unicast is not known to do better.
 	Airtime(neighbor wire.NodeID, size int) time.Duration
 	// MaxGroups is how many groups the protocol may keep state for. It may change
 	// between calls: a lower limit refuses new groups, and evicts none.

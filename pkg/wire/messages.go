@@ -13,6 +13,12 @@ type Hello struct {
 	Heard []NodeID
 	// Note is the protocol's own, of at most MaxNote bytes.
 	Note []byte
+	// HasReport is false in a hello of the first release, whose Report is empty.
+	HasReport bool
+	Report    Report
+	// Padding is how many zeros follow, so that the hello's size shows in its round trip.
+	// A reader skips them.
+	Padding int
 }
 
 const (
@@ -21,8 +27,9 @@ const (
 	// MaxNote is the room that they leave: three bytes for each, and a few more.
 	MaxNote = MaxMessage - 4 - 4*MaxHeard
 
-	helloSolicit = 1
-	helloHasNote = 2
+	helloSolicit   = 1
+	helloHasNote   = 2
+	helloHasReport = 4
 )
 
 // Append adds the message body to b.
@@ -34,20 +41,32 @@ func (h *Hello) Append(b []byte) []byte {
 	if len(h.Note) > 0 {
 		flags |= helloHasNote
 	}
+	if h.HasReport {
+		flags |= helloHasReport
+	}
 	b = AppendNodes(append(b, flags), h.Heard)
 	if len(h.Note) > 0 {
 		b = append(binary.BigEndian.AppendUint16(b, uint16(len(h.Note))), h.Note...)
 	}
-	return b
+	if h.HasReport {
+		b = h.Report.append(b)
+	}
+	return append(b, make([]byte, h.Padding)...)
 }
 
-// Parse fills h from a message body, reusing the storage of Heard. Note is part of body.
+// Parse fills h from a message body, reusing the storage of its lists. Note is part of body.
 func (h *Hello) Parse(body []byte) error {
 	r := NewReader(body)
 	flags := r.Uint8()
-	*h = Hello{Solicit: flags&helloSolicit != 0, Heard: r.Nodes(h.Heard[:0])}
+	*h = Hello{
+		Solicit: flags&helloSolicit != 0, Heard: r.Nodes(h.Heard[:0]), HasReport: flags&helloHasReport != 0,
+		Report: Report{Echoes: h.Report.Echoes[:0], Losses: h.Report.Losses[:0]},
+	}
 	if flags&helloHasNote != 0 {
 		h.Note = r.Bytes(int(r.Uint16()))
+	}
+	if h.HasReport {
+		return h.Report.parse(r.Bytes(int(r.Uint16())), len(h.Heard))
 	}
 	return r.Err()
 }

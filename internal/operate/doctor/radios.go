@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 
@@ -31,7 +32,8 @@ func (j *judgement) joinCommand(r Radio) string {
 	format := pick(r.Mode == ModeMesh,
 		"iw dev %s mesh join mcastd freq 2412 mcast-rate %v mesh_fwding=0",
 		"iw dev %s ibss join mcastd 2412 fixed-freq 02:6d:63:61:73:74 mcast-rate %v")
-	return fmt.Sprintf(format, word(r.Name), j.Config.Link.BroadcastMbps)
+	const usualMbps = 6
+	return fmt.Sprintf(format, word(r.Name), cmp.Or(j.Config.Link.BroadcastMbps, usualMbps))
 }
 
 // judgeRadio gives the first thing to mend, since the next may go with it.

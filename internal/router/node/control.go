@@ -20,6 +20,8 @@ const (
 type outbox struct {
 	messages []byte
 	due      time.Duration
+	// withHello is where a radio's own hello is put before them.
+	withHello []byte
 }
 
 func (n *Node) broadcast(message wire.Message, jitter time.Duration) {
@@ -35,15 +37,22 @@ func (n *Node) broadcast(message wire.Message, jitter time.Duration) {
 }
 
 func (n *Node) flushControl() {
-	n.addHello()
+	hello := n.dueHello()
 	for _, r := range n.radios {
-		for rest := n.outbox.messages; len(rest) > 0; {
-			size := fitting(rest, r.MTU-udpOverhead-wire.ControlSize-n.guard.Overhead())
-			n.sendControl(r, rest[:size])
-			rest = rest[size:]
+		room := r.MTU - udpOverhead - wire.ControlSize - n.guard.Overhead()
+		messages := n.outbox.messages
+		if hello != nil {
+			// It goes first, so that the neighbours read the other messages in its light.
+			n.outbox.withHello = append(n.appendHello(n.outbox.withHello[:0], hello, r, room), messages...)
+			messages = n.outbox.withHello
+		}
+		for len(messages) > 0 {
+			size := fitting(messages, room)
+			n.sendControl(r, messages[:size])
+			messages = messages[size:]
 		}
 	}
-	n.outbox = outbox{messages: n.outbox.messages[:0], due: protocol.Never}
+	n.outbox.messages, n.outbox.due = n.outbox.messages[:0], protocol.Never
 }
 
 // fitting is the length of the messages that fit in room, and of one at least.
@@ -63,10 +72,11 @@ func (n *Node) sendControl(r *radio, messages []byte) {
 	if !n.withinControlRate(n.id) {
 		return
 	}
-	r.controlSequence++
-	packet := n.controlPacket(r, wire.Header{LinkSequence: r.controlSequence}, messages)
+	var hop wire.Header
+	r.control.stamp(n.now, &hop)
+	packet := n.controlPacket(r, hop, messages)
 	packet = n.guard.Sign(n.now, packet, r.MAC, wire.BroadcastMAC(), wire.ClassControl)
-	r.countOut(&n.stats.ControlOut, packet)
+	n.countOut(r, wire.BroadcastMAC(), &n.stats.ControlOut, packet)
 	n.host.SendControl(r.index, packet)
 }
 
@@ -99,7 +109,7 @@ func (n *Node) receiveControl(radio int, from netip.Addr, packet []byte) {
 		return
 	}
 	link := n.links.HeardControl(n.now, radio, from, &header)
-	if !n.obeys(link) || !n.withinControlRate(link.Node) {
+	if !n.obeys(link, &header.Header, len(packet)) || !n.withinControlRate(link.Node) {
 		return
 	}
 	for len(messages) > 0 {

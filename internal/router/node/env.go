@@ -44,3 +44,5 @@ func (e env) Release(addr netip.Addr) {
 		e.n.released = append(e.n.released, g)
 	}
 }
+
+func (e env) Links() []*linkmon.Link { return e.n.links.Links() }

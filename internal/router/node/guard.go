@@ -12,7 +12,7 @@ func (n *Node) SetKeys(keys []auth.Key) { n.guard.SetKeys(keys) }
 // sendFrame signs a frame, counts it in volume, and sends it.
 func (n *Node) sendFrame(r *radio, to wire.MAC, class wire.Class, frame []byte, volume *status.Volume) {
 	frame = n.guard.Sign(n.now, frame, r.MAC, to, class)
-	r.countOut(volume, frame)
+	n.countOut(r, to, volume, frame)
 	n.host.SendFrame(r.index, to, class, frame)
 }
 

@@ -20,6 +20,8 @@ type hellos struct {
 	// A hello rides with other messages from earliest on. At due it goes alone.
 	earliest, due time.Duration
 	solicit       bool
+	// hurried says that the next one has been asked for, and may not be left out.
+	hurried bool
 
 	// The storage of the latest hello in each direction, which is used again.
 	sent, received wire.Hello
@@ -42,24 +44,52 @@ func (n *Node) askHelloInterval() {
 }
 
 func (n *Node) hurryHello() {
+	n.hello.hurried = true
 	if n.hello.interval > 0 && n.hello.due > n.now+promptHello {
 		n.hello.earliest, n.hello.due = n.now, n.now+promptHello/2+protocol.Jitter(n.random, promptHello/2)
 	}
 }
 
-// addHello puts a hello in the outbox if it is time for one.
-func (n *Node) addHello() {
+// dueHello returns the hello that is to leave now, or nil. It is valid until the next call.
+func (n *Node) dueHello() *wire.Hello {
 	if n.now < n.hello.earliest {
-		return
+		return nil
 	}
-	var bodyRoom, messageRoom [2 * wire.MaxMessage]byte
-	message := wire.Message{Type: wire.TypeHello, Body: n.composeHello().Append(bodyRoom[:0])}
-	// It goes first, so that the neighbours read the other messages in its light.
-	n.outbox.messages = slices.Insert(n.outbox.messages, 0, message.Append(messageRoom[:0])...)
+	var hello *wire.Hello
+	if !n.leavesHelloOut() {
+		hello = n.composeHello()
+	}
 	n.planHello()
+	return hello
 }
 
-// composeHello returns a hello that is valid until the next call.
+// appendHello completes a hello for one radio, and adds it to b as a message that fits in room.
+func (n *Node) appendHello(b []byte, hello *wire.Hello, r *radio, room int) []byte {
+	report := &hello.Report
+	report.Losses = report.Losses[:0]
+	// A note can give only one figure for a neighbour that several radios hear.
+	if n.protocol.lossNoter == nil || len(n.radios) > 1 {
+		report.Losses = n.links.Losses(report.Losses, r.index, hello.Heard)
+	}
+	n.links.Report(n.now, r.index, hello)
+
+	var bodyRoom [2 * wire.MaxMessage]byte
+	padding := hello.Padding
+	hello.Padding = 0
+	message := wire.Message{Type: wire.TypeHello, Body: hello.Append(bodyRoom[:0])}
+	if len(message.Body) > wire.MaxMessage {
+		report.Losses = report.Losses[:0] // A long note among very many neighbours leaves no room.
+		message.Body = hello.Append(bodyRoom[:0])
+	}
+	r.helloSize = message.Size()
+	if padding > 0 {
+		hello.Padding = max(0, min(padding, min(room, wire.MaxMessage)-message.Size()))
+		message.Body = hello.Append(bodyRoom[:0])
+	}
+	return message.Append(b)
+}
+
+// composeHello makes the part of a hello that is the same on every radio.
 func (n *Node) composeHello() *wire.Hello {
 	hello := &n.hello.sent
 	heard := hello.Heard[:0]
@@ -69,17 +99,19 @@ func (n *Node) composeHello() *wire.Hello {
 	heard = slices.Compact(heard)
 	hello.Heard = heard[:min(len(heard), wire.MaxHeard)]
 	hello.Solicit = n.hello.solicit
+	hello.Report.Features = wire.FeaturePacing
+	hello.Report.Interval = n.pace.interval
 	if greeter := n.protocol.greeter; greeter != nil {
 		hello.Note = greeter.AppendNote(n.now, hello.Note[:0], hello.Heard)
 	}
 	return hello
 }
 
-// planHello follows one that has just been composed.
+// planHello follows one that has just been composed, or left out.
 func (n *Node) planHello() {
 	n.askHelloInterval()
 	interval := n.hello.interval
-	n.hello.solicit = false
+	n.hello.solicit, n.hello.hurried = false, false
 	n.hello.due = n.now + interval - protocol.Jitter(n.random, interval/10)
 	n.hello.earliest = n.now + interval/2
 	if n.protocol.greeter != nil {
@@ -94,6 +126,11 @@ func (n *Node) receiveHello(link *linkmon.Link, body []byte) error {
 		return err
 	}
 	n.links.HeardHello(link, hello, n.id)
+	if noter, at := n.protocol.lossNoter, slices.Index(hello.Heard, n.id); noter != nil && at >= 0 {
+		if loss, noted := noter.NotedLoss(hello, at); noted {
+			n.links.HeardLoss(link, loss)
+		}
+	}
 	if hello.Solicit {
 		n.hurryHello()
 	}

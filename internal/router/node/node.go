@@ -88,6 +88,7 @@ type Node struct {
 	notices  map[noticeKey]*standingNotice
 	outbox   outbox
 	hello    hellos
+	pace     pace
 	echoes   echoes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
@@ -180,9 +181,7 @@ func (n *Node) sweep() {
 	clear(n.controlCounts)
 	n.guard.Expire(n.now)
 	n.links.Expire(n.now)
-	for _, r := range n.radios {
-		r.channel.Update(n.now)
-	}
+	n.links.Update(n.now)
 	n.cache.Expire(n.now)
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)
@@ -192,7 +191,7 @@ func (n *Node) sweep() {
 	n.expireNotices()
 }
 
-// Observe takes a radio's signal readings.
+// Observe takes what a radio says of its stations.
 func (n *Node) Observe(now time.Duration, radio int, readings []linkmon.Reading) {
 	n.links.Observe(now, radio, readings)
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -19,16 +18,58 @@ type Radio struct {
 	Name string
 	MAC  wire.MAC
 	MTU  int
-	// The rates, if the host knows them, take the place of the configured ones.
+	// Wired says that it is not Wi-Fi.
+	Wired bool
+	// The rate of broadcasts and the fastest of unicast are zero unless the driver reports them.
 	BroadcastMbps, UnicastMbps float64
 }
 
 type radio struct {
 	Radio
-	index                         int
-	dataSequence, controlSequence uint16
-	channel                       linkmon.Channel
-	buffer                        []byte // see blankFrame
+	index         int
+	data, control broadcasts
+	channel       *linkmon.Channel
+	helloSize     int    // of the latest, without padding
+	buffer        []byte // see blankFrame
+}
+
+// congestionTime is for how long after a drop frames say so. It outlasts those that are queued.
+const congestionTime = time.Second
+
+// broadcasts numbers a radio's broadcasts of one kind.
+type broadcasts struct {
+	sequence uint16
+	// dropped says that the radio's queue has dropped one since the last was numbered.
+	dropped        bool
+	congestedUntil time.Duration
+}
+
+// stamp gives a header the next number, and says if a gap before it is this node's doing.
+func (b *broadcasts) stamp(now time.Duration, header *wire.Header) {
+	b.sequence++
+	header.LinkSequence = b.sequence
+	if b.dropped || now < b.congestedUntil {
+		header.Flags |= wire.FlagCongested
+	}
+	b.dropped = false
+}
+
+// Overflowed says that a radio's queue has dropped a broadcast of a kind.
+func (n *Node) Overflowed(now time.Duration, radio int, kind wire.Kind) {
+	r := n.radio(radio)
+	if r == nil {
+		return
+	}
+	b := &r.control
+	if kind == wire.KindData {
+		b = &r.data
+	}
+	b.dropped, b.congestedUntil = true, now+congestionTime
+}
+
+// Acknowledged takes a radio's word on whether a unicast arrived.
+func (n *Node) Acknowledged(now time.Duration, radio int, to wire.MAC, acknowledged bool) {
+	n.links.Acknowledged(now, radio, to, acknowledged)
 }
 
 // blankFrame returns room in which to build a frame. The host copies what it keeps,
@@ -43,18 +84,13 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 	description.MTU = min(max(description.MTU, MinMTU), wire.MaxFrame)
 	r := n.radio(index)
 	if r == nil {
-		r = &radio{index: index}
+		r = &radio{index: index, channel: n.links.Channel(index)}
 		n.radios = append(n.radios, r)
 	}
 	r.Radio = description
 	r.buffer = slices.Grow(r.blankFrame(), r.MTU)
-	r.setRates(&n.settings.Link)
+	n.links.SetRadio(index, linkmon.Radio{Wired: r.Wired, BroadcastMbps: r.BroadcastMbps, UnicastMbps: r.UnicastMbps})
 	n.solicitHellos()
-}
-
-func (r *radio) setRates(configured *linkmon.Config) {
-	r.channel.BroadcastMbps = cmp.Or(r.BroadcastMbps, configured.BroadcastMbps)
-	r.channel.UnicastMbps = cmp.Or(r.UnicastMbps, configured.UnicastMbps)
 }
 
 // RemoveRadio stops the use of a radio, and forgets the neighbours heard on it.
@@ -103,9 +139,9 @@ func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
 		}
 		return total
 	}
-	if link := n.links.Link(neighbor); link != nil {
-		if margin, known := link.Margin(0); known && n.radio(link.Radio) != nil {
-			return n.radio(link.Radio).channel.UnicastTime(size, margin)
+	if ways := n.links.Ways(neighbor); len(ways) == 1 {
+		if airtime, worthwhile := ways[0].UnicastTime(size); worthwhile {
+			return airtime
 		}
 	}
 	return protocol.Never
@@ -128,8 +164,8 @@ func (r *radio) countIn(volume *status.Volume, frame []byte) {
 	r.channel.Heard(len(frame))
 }
 
-func (r *radio) countOut(volume *status.Volume, frame []byte) {
+func (n *Node) countOut(r *radio, to wire.MAC, volume *status.Volume, frame []byte) {
 	volume.Frames++
 	volume.Bytes += uint64(len(frame))
-	r.channel.Sent(len(frame))
+	n.links.CountSent(r.channel, to, len(frame))
 }

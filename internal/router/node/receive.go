@@ -94,18 +94,19 @@ func (n *Node) clash() {
 	n.notice(noticeKey{kind: NoticeIDClash, node: n.id})
 }
 
-// obeys reports whether frames from a link are to be acted on.
-func (n *Node) obeys(link *linkmon.Link) bool {
-	switch {
-	case link == nil:
+// obeys counts a frame against its link, and reports whether it is to be acted on.
+func (n *Node) obeys(link *linkmon.Link, header *wire.Header, size int) bool {
+	if link == nil {
 		n.pastLimit("neighbors")
-	case link.Protocol != n.protocolID:
+		return false
+	}
+	link.CountHeard(size, header.Flags.Has(wire.FlagUnicast))
+	if link.Protocol != n.protocolID {
 		n.drop(status.DropOtherProtocol)
 		n.notice(noticeKey{kind: NoticeOtherProtocol, node: link.Node, protocol: link.Protocol})
-	default:
-		return true
+		return false
 	}
-	return false
+	return true
 }
 
 func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
@@ -115,7 +116,11 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 		n.refuse(err)
 		return
 	}
-	if n.fromSelf(&header.Header, from) || !n.obeys(n.links.HeardData(n.now, radio, from, &header.Header)) {
+	if n.fromSelf(&header.Header, from) {
+		return
+	}
+	link := n.links.HeardData(n.now, radio, from, &header.Header)
+	if !n.obeys(link, &header.Header, len(frame)) {
 		return
 	}
 	if header.Flags.Has(wire.FlagFragment) {
@@ -128,7 +133,7 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	switch {
 	case !ok:
 	case header.Origin != n.id || header.Boot == n.boot:
-		n.receivePacket(header, ip, payload)
+		n.receivePacket(link, header, ip, payload)
 	case n.now-ownCopiesEnd > n.started:
 		n.clash()
 	default:

@@ -32,9 +32,6 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 	n.pool.SetBudget(limits.QueueBytes)
 	n.cache.SetBudget(limits.QueueBytes)
 	n.joiner.SetLimit(limits.Fragments)
-	for _, r := range n.radios {
-		r.setRates(&n.settings.Link)
-	}
 	for _, g := range n.groups {
 		n.treatAnew(g)
 	}

@@ -6,12 +6,14 @@ import (
 	"github.com/mcastd/mcastd/internal/router/echo"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // incoming is a copy of a packet that a neighbour has sent.
 type incoming struct {
+	link    *linkmon.Link
 	header  *wire.Data
 	payload []byte
 	group   *group
@@ -21,8 +23,8 @@ type incoming struct {
 }
 
 // receivePacket relays, acknowledges and delivers a whole packet, as far as each is due.
-func (n *Node) receivePacket(header *wire.Data, ip wire.IP, payload []byte) {
-	in := incoming{header: header, payload: payload}
+func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, payload []byte) {
+	in := incoming{link: link, header: header, payload: payload}
 	in.group, in.flow = n.openFlow(forward.FlowKey{Origin: header.Origin, Boot: header.Boot, Group: ip.Destination})
 	if in.flow == nil {
 		return
@@ -37,8 +39,9 @@ func (n *Node) receivePacket(header *wire.Data, ip wire.IP, payload []byte) {
 	n.countReceived(&in)
 
 	decision := n.protocol.route(n.now, &in.packet)
-	reason, relayed := n.relay(&in, &decision)
-	unheard := !relayed && reason.acknowledged() || relayed && decision.Unicast
+	quiet := n.quietRadios(&decision) | n.echoingRadio(&in, &decision)
+	reason, relayed := n.relay(&in, &decision, quiet)
+	unheard := !relayed && reason.acknowledged() || relayed && (decision.Unicast || quiet.has(link.Radio))
 	if unheard && in.packet.Named && header.Flags.Has(wire.FlagAckWanted) {
 		n.receipts.Owe(in.flow, header.Sequence, n.now+decision.AckDelay)
 	}
@@ -117,10 +120,10 @@ func (r refusal) acknowledged() bool {
 }
 
 // relay carries out the protocol's decision, which it overrules for a flooded packet.
-func (n *Node) relay(in *incoming, decision *protocol.Decision) (refusal, bool) {
+func (n *Node) relay(in *incoming, decision *protocol.Decision, quiet radioSet) (refusal, bool) {
 	packet := &in.packet
 	out := outgoing{
-		flow: in.flow, payload: in.payload, from: packet.From,
+		flow: in.flow, payload: in.payload, from: packet.From, quiet: quiet,
 		header: n.dataHeader(in.flow, packet.Sequence, in.header.Hops+1, in.header.HopLimit),
 	}
 	hopsLeft := packet.Hops < int(in.header.HopLimit)

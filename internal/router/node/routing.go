@@ -12,8 +12,11 @@ import (
 // routing is the running protocol.
 type routing struct {
 	protocol.Protocol
-	// greeter is the protocol again, or nil if it has no part in hellos.
-	greeter protocol.Greeter
+	// These are the protocol again, or nil if it has no such part in hellos.
+	greeter   protocol.Greeter
+	pacer     protocol.Pacer
+	lossNoter protocol.LossNoter
+
 	// table is the node's own copy of the settings, so that a reload changes no other node's.
 	table protocol.Config
 
@@ -29,6 +32,8 @@ func startRouting(table protocol.Config, env protocol.Env) routing {
 	r.retune(table)
 	r.Protocol = r.table.New(env)
 	r.greeter, _ = r.Protocol.(protocol.Greeter)
+	r.pacer, _ = r.Protocol.(protocol.Pacer)
+	r.lossNoter, _ = r.Protocol.(protocol.LossNoter)
 	return r
 }
 

@@ -68,7 +68,7 @@ func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload 
 		return false
 	}
 	hopLimit := uint8(cmp.Or(g.treatment.HopLimit, n.settings.Limits.Hops))
-	out := outgoing{flow: flow, header: n.dataHeader(flow, sequence, 0, hopLimit), payload: payload}
+	out := outgoing{flow: flow, header: n.dataHeader(flow, sequence, 0, hopLimit), payload: payload, quiet: n.quietRadios(&decision)}
 	if decision.Keep > 0 {
 		n.cache.Keep(flow, &out.header, payload, n.now+decision.Keep)
 	}

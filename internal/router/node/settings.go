@@ -3,6 +3,7 @@ package node
 import (
 	"fmt"
 
+	"github.com/mcastd/mcastd/internal/base/setting"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 )
 
@@ -46,6 +47,15 @@ func (s *Settings) Validate() error {
 	if s.Link.NeighborTimeout <= s.Link.HelloInterval {
 		return fmt.Errorf("link.neighbor_timeout (%s) must be longer than link.hello_interval (%s): three times as long is usual",
 			s.Link.NeighborTimeout, s.Link.HelloInterval)
+	}
+	const slowestMbps = 0.01
+	for _, rate := range []struct {
+		key  string
+		mbps float64
+	}{{"link.broadcast_mbps", s.Link.BroadcastMbps}, {"link.unicast_mbps", s.Link.UnicastMbps}} {
+		if rate.mbps > 0 && rate.mbps < slowestMbps {
+			return setting.Refuse(rate.key, "%v is too slow: give %v or more, or 0 to have it measured", rate.mbps, slowestMbps)
+		}
 	}
 	return nil
 }

@@ -18,6 +18,8 @@ type outgoing struct {
 	payload []byte
 	// from is the previous hop, or zero.
 	from wire.NodeID
+	// quiet is the radios that are not to broadcast it.
+	quiet radioSet
 }
 
 // dataHeader is the header with which this node sends a packet, before it is addressed.
@@ -52,7 +54,7 @@ func (n *Node) dispatch(out *outgoing, decision *protocol.Decision) bool {
 	}
 	if decision.Jitter == 0 && decision.AckTimeout == 0 && !out.flow.Queued() {
 		header := addressed(out.header, decision)
-		n.transmit(&header, out.payload)
+		n.transmit(&header, out.payload, out.quiet)
 	} else {
 		entry := n.keep(out)
 		if entry == nil {
@@ -69,7 +71,7 @@ func (n *Node) dispatch(out *outgoing, decision *protocol.Decision) bool {
 func (n *Node) keep(out *outgoing) *forward.Entry {
 	entry := n.pool.Keep(out.flow, out.payload)
 	if entry != nil {
-		entry.From = out.from
+		entry.From, entry.Quiet = out.from, uint64(out.quiet)
 		setHeader(entry, out.header)
 	}
 	return entry
@@ -100,12 +102,12 @@ func (n *Node) sendEntry(entry *forward.Entry) {
 	if len(entry.Waiting()) > 0 {
 		entry.Header.Flags |= wire.FlagAckWanted
 	}
-	n.transmit(&entry.Header, entry.Payload)
+	n.transmit(&entry.Header, entry.Payload, radioSet(entry.Quiet))
 	n.watch.Sent(n.now, entry)
 }
 
-// transmit broadcasts a packet on every radio, or sends it to each next hop.
-func (n *Node) transmit(header *wire.Data, payload []byte) {
+// transmit broadcasts a packet on every radio but the quiet ones, or sends it to each next hop.
+func (n *Node) transmit(header *wire.Data, payload []byte, quiet radioSet) {
 	switch {
 	case len(n.radios) == 0:
 		n.drop(status.DropNoRadio)
@@ -119,7 +121,9 @@ func (n *Node) transmit(header *wire.Data, payload []byte) {
 		}
 	default:
 		for _, r := range n.radios {
-			n.transmitOn(r, wire.BroadcastMAC(), header, payload)
+			if !quiet.has(r.index) {
+				n.transmitOn(r, wire.BroadcastMAC(), header, payload)
+			}
 		}
 	}
 }
@@ -127,9 +131,9 @@ func (n *Node) transmit(header *wire.Data, payload []byte) {
 func (n *Node) transmitOn(r *radio, to wire.MAC, header *wire.Data, payload []byte) {
 	forward.Split(header, payload, r.MTU-n.guard.Overhead(), func(piece []byte) {
 		header.LinkSequence = 0
+		header.Flags &^= wire.FlagCongested
 		if !header.Flags.Has(wire.FlagUnicast) {
-			r.dataSequence++
-			header.LinkSequence = r.dataSequence
+			r.data.stamp(n.now, &header.Header)
 		}
 		frame := header.Append(r.blankFrame(), piece)
 		n.sendFrame(r, to, wire.ClassOf(payload), frame, &n.stats.DataOut)

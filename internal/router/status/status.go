@@ -5,6 +5,7 @@ package status
 import (
 	"net/netip"
 
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -49,6 +50,21 @@ type Interface struct {
 	MTU     int          `json:"mtu,omitempty"`
 	// StabilityFrom is FromSignal on Wi-Fi and FromLoss on anything else.
 	StabilityFrom string `json:"stability_from,omitempty"`
+	// Channel is nil while the radio waits.
+	Channel *Channel `json:"channel,omitempty"`
+}
+
+// Channel is what is known of a radio that is in use. Each figure says where it is from.
+type Channel struct {
+	Wired         bool           `json:"wired"`
+	BroadcastMbps float64        `json:"broadcast_mbps"`
+	BroadcastFrom linkmon.Source `json:"broadcast_from"`
+	Busy          float64        `json:"busy"` // 0 to 1, of the time
+	BusyFrom      linkmon.Source `json:"busy_from"`
+	// SharedSignal says that the driver gives one signal for all neighbours.
+	SharedSignal bool `json:"shared_signal,omitempty"`
+	// HelloIntervalS is the longest time to this node's next hello.
+	HelloIntervalS float64 `json:"hello_interval_s"`
 }
 
 // Neighbor is a node as heard on one radio.
@@ -66,6 +82,16 @@ type Neighbor struct {
 	AgeS          float64     `json:"age_s"` // since it was last heard
 	// Hears lists its own neighbours, as of its latest hello.
 	Hears []wire.NodeID `json:"hears,omitempty"`
+
+	// LossOut is of the frames that this node sends it. It and the round trip are nil until it has told.
+	LossOut       *float64       `json:"loss_out,omitempty"`
+	RoundTripS    *float64       `json:"round_trip_s,omitempty"`
+	UnicastMbps   float64        `json:"unicast_mbps,omitempty"`
+	UnicastFrom   linkmon.Source `json:"unicast_from,omitempty"`
+	BroadcastMbps float64        `json:"broadcast_mbps,omitempty"`
+	BroadcastFrom linkmon.Source `json:"broadcast_from,omitempty"`
+	// Features names what it can do beyond the first release.
+	Features []string `json:"features,omitempty"`
 }
 
 // Who holds a group's membership on this node.

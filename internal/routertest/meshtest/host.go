@@ -26,14 +26,15 @@ type link struct {
 
 // host is one node's machine.
 type host struct {
-	mesh    *Mesh
-	number  int
-	mac     wire.MAC
-	reaches []link
-	joined  []netip.Addr
-	node    *node.Node // nil while stopped
-	alarm   *events.Alarm
-	stats   status.Stats
+	mesh     *Mesh
+	number   int
+	mac      wire.MAC
+	reaches  []link
+	joined   []netip.Addr
+	node     *node.Node // nil while stopped
+	alarm    *events.Alarm
+	stats    status.Stats
+	surveyed linkmon.Survey
 	// delivered is every packet that this run of the router has delivered.
 	delivered map[uint32]bool
 }
@@ -62,7 +63,7 @@ func (h *host) start() {
 	binary.BigEndian.PutUint64(config.Entropy[:], config.Seed)
 	h.node = node.New(config, h)
 	h.call(func(n *node.Node, now time.Duration) {
-		n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500})
+		n.SetRadio(now, 0, node.Radio{Name: "wlan0", MAC: h.mac, MTU: 1500, BroadcastMbps: 6, UnicastMbps: 54})
 	})
 	for _, group := range slices.Clone(h.joined) {
 		h.join(group)
@@ -70,6 +71,13 @@ func (h *host) start() {
 }
 
 func (h *host) stop() { h.node = nil }
+
+// survey reports one more second.
+func (h *host) survey(busy float64) {
+	h.surveyed.Active += time.Second
+	h.surveyed.Busy += time.Duration(busy * float64(time.Second))
+	h.call(func(n *node.Node, _ time.Duration) { n.Survey(0, h.surveyed) })
+}
 
 func (h *host) join(group netip.Addr) {
 	if !slices.Contains(h.joined, group) {

@@ -145,6 +145,17 @@ func (m *Mesh) LinkAt(a, b int, dBm float64) {
 	m.hosts[b].reaches = append(m.hosts[b].reaches, link{m.hosts[a], dBm})
 }
 
+// Survey has every node's radio report, for a time, that its channel is so busy.
+func (m *Mesh) Survey(busy float64, d time.Duration) {
+	for at := time.Duration(0); at <= d; at += time.Second {
+		m.After(at, func() {
+			for _, h := range m.hosts[1:] {
+				h.survey(busy)
+			}
+		})
+	}
+}
+
 // Cut parts two nodes.
 func (m *Mesh) Cut(a, b int) {
 	m.CutOneWay(a, b)

@@ -52,6 +52,9 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 		g.claim(now)
 	}
 	ours := packet.Local() || packet.Named
+	if ours && g.gone(g.parent) {
+		g.update(now) // The radio has found that its unicasts no longer arrive.
+	}
 	adrift := g.root == 0 || g.parent == 0 && !g.isRoot()
 	switch {
 	case packet.Local() && g.hellos < youngHellos && (g.root == 0 || now < g.settledAt):
@@ -70,7 +73,7 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 }
 
 func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
-	decision := protocol.Decision{Action: protocol.Relay, Note: viaBackbone}
+	decision := protocol.Decision{Action: protocol.Relay, Note: viaBackbone, SpareEcho: true}
 	if !packet.Local() {
 		decision.Jitter = backboneJitter * g.env.Airtime(0, packet.Size)
 	}
@@ -80,7 +83,7 @@ func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
 // overTree sends a packet to the neighbours on the tree that cannot have it yet.
 func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
 	targets, parent := g.nextHops[:0], g.find(g.parent)
-	trusting := !packet.Local() && !packet.Unicast && (leisurely || g.crowded())
+	trusting := !packet.Local() && !packet.Unicast && (leisurely || g.crowded(packet.From))
 	lacks := func(id wire.NodeID) bool {
 		return id != packet.From && id != packet.Origin && (!trusting || !g.around.Linked(packet.From, id))
 	}
@@ -94,7 +97,7 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 		}
 	}
 	g.nextHops = targets
-	decision := protocol.Decision{Action: protocol.Relay}
+	decision := protocol.Decision{Action: protocol.Relay, Audience: targets, SpareEcho: true}
 	switch {
 	case len(targets) > 0, now < g.handoverUntil && !leisurely:
 	case packet.Local():
@@ -111,8 +114,8 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 	}
 	if upward && (packet.Local() || packet.Named || len(parent.children) == 0) {
 		decision.NextHops = targets[:1]
-		if g.passesOn(parent) && !leisurely && g.env.Load().Busy < watchfulUntil {
-			decision.AckTimeout = g.patience()
+		if g.passesOn(parent) && !leisurely && g.load(g.parent).Busy < watchfulUntil {
+			decision.AckTimeout = g.patience(g.parent)
 		}
 	}
 	if g.hasRivals(packet) {
@@ -150,18 +153,18 @@ func (g *group) unicastPays(targets []wire.NodeID, size int) bool {
 // Unacknowledged tries a silent parent once more, then another, and then the backbone.
 func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
 	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
-	if g == nil || silence.Attempts >= maxAttempts || r.congested() {
+	if g == nil || silence.Attempts >= maxAttempts || r.congested(hop.Node) {
 		return protocol.Decision{}
 	}
 	if hop.Misses >= 2 && !r.heardSince(hop.Node, silence.SentAt) {
 		g.giveUpOn(now, hop.Node)
 	}
 	decision := protocol.Decision{Action: protocol.Relay, Note: packet.Note}
-	if g.parent == 0 || r.peer(g.parent).silentAt >= silence.SentAt {
+	if link := r.env.Link(g.parent); link == nil || link.UnansweredAt() >= silence.SentAt {
 		decision.Note |= viaBackbone
 		return decision
 	}
 	r.nextHops = append(r.nextHops[:0], g.parent)
-	decision.NextHops, decision.AckTimeout = r.nextHops, r.patience()
+	decision.NextHops, decision.AckTimeout = r.nextHops, r.patience(g.parent)
 	return decision
 }

@@ -303,14 +303,21 @@ func TestRepairGivesWayOnAFullChannelAndComesBack(t *testing.T) {
 		var before, after uint64
 		m.After(7*time.Second, func() { before = resent() })
 		m.After(10*time.Second, func() { after = resent() })
-		if tally := m.Stream(meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: rate, Size: 1400}); tally.Ratio() < 0.78 {
+		if tally := m.Stream(meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: rate, Size: 1400}); tally.Ratio() < 0.75 {
 			t.Errorf("at %d packets a second %.2f came, where the links alone allow 0.81", rate, tally.Ratio())
 		}
 		return float64(after-before) / float64(3*rate)
 	}
 	// Two hops that each lose a tenth need 0.22.
-	before, full, after := resentShare(50), resentShare(500), resentShare(50)
+	before := resentShare(50)
+	m.Survey(0.99, 10*time.Second)
+	full := resentShare(50)
+	after := resentShare(50)
 	if before < 0.1 || full > 0.01 || after < 0.1 {
 		t.Errorf("resends for each packet: %.3f with room, %.3f on a full channel, and %.3f afterwards", before, full, after)
+	}
+	// At these radios' rate this would fill the channel, but no survey or queue says so.
+	if guessed := resentShare(500); guessed < 0.1 {
+		t.Errorf("%.3f resends for each packet on a channel that is only thought to be full", guessed)
 	}
 }

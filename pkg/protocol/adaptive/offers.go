@@ -14,8 +14,8 @@ const maxReminders = 2
 // no other follows to show the gap.
 func (g *group) sentPacket(now time.Duration, f *flow, decision *protocol.Decision) {
 	f.sentAt, f.remindAt, f.backbone = now, protocol.Never, decision.Note&viaBackbone != 0
-	if !decision.Unicast && !g.congested() && g.mayBeMissed(decision) {
-		wait := 2 * g.patience()
+	if !decision.Unicast && !g.allCongested() && g.mayBeMissed(decision) {
+		wait := 2 * g.patience(0)
 		if f.gap < g.config.HelloInterval/2 {
 			wait += 2 * f.gap // The next packet will do it for nothing.
 		}
@@ -38,7 +38,7 @@ func (g *group) remind(now time.Duration, f *flow) {
 	}
 	f.remindAt = protocol.Never
 	if f.reminders--; f.reminders > 0 {
-		f.remindAt = now + 3*g.patience()
+		f.remindAt = now + 3*g.patience(0)
 	}
 }
 
@@ -46,7 +46,7 @@ func (g *group) remind(now time.Duration, f *flow) {
 func (g *group) summarize(now time.Duration) {
 	g.offers = g.offers[:0]
 	for _, f := range g.flowOrder {
-		if o, holds := f.offer(); holds && now-f.sentAt < g.config.HelloInterval*3/2 && !g.congested() {
+		if o, holds := f.offer(); holds && now-f.sentAt < g.config.HelloInterval*3/2 && !g.allCongested() {
 			g.offers = append(g.offers, o)
 		}
 	}
@@ -68,7 +68,7 @@ func (r *router) receiveSummary(now time.Duration, from wire.NodeID, body []byte
 		if f := g.open(now, o); f != nil {
 			g.learn(now, f, o)
 			// The packet may still be on its way by another branch.
-			g.seek(now, f, from, f.align(o.held(), o.latest), r.patience())
+			g.seek(now, f, from, f.align(o.held(), o.latest), r.patience(from))
 		}
 	}
 	return nil

@@ -27,7 +27,7 @@ const (
 // eligible reports whether a neighbour is there, with a way to the root that is not through this node.
 func (g *group) eligible(e *entry) bool {
 	return e != nil && !e.has(isOrphan) && e.cutAt == 0 && len(e.path) < maxListed && !slices.Contains(e.path, g.self) &&
-		(!g.gone(e.from) || g.crowded()) // On a crowded channel its silence is more likely chance.
+		(!g.gone(e.from) || g.crowded(e.from)) // On a crowded channel its silence is more likely chance.
 }
 
 // share is this node's part of the frames that a parent and its way to the tree

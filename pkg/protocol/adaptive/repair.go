@@ -125,7 +125,7 @@ func (g *group) plan(at time.Duration) time.Duration {
 }
 
 func (g *group) ask(now time.Duration, f *flow) {
-	if f.asked &= f.missing(); f.asked == 0 || f.tries >= g.triesAt(f.holder) || g.congested() {
+	if f.asked &= f.missing(); f.asked == 0 || f.tries >= g.triesAt(f.holder) || g.congested(f.holder) {
 		f.asked, f.askAt = 0, protocol.Never
 		return
 	}
@@ -134,7 +134,7 @@ func (g *group) ask(now time.Duration, f *flow) {
 		g.broadcast(typeRequest, q.append(g.body[:0]))
 	}
 	f.tries++
-	f.askAt = g.plan(now + g.patience())
+	f.askAt = g.plan(now + g.patience(f.holder))
 }
 
 func (r *router) triesAt(holder wire.NodeID) int {
@@ -154,7 +154,7 @@ func (g *group) advanceRepair(now time.Duration) {
 		if min(f.askAt, f.remindAt) <= now {
 			f.age(now, g.config.RepairWindow)
 		}
-		if f.askAt <= now && (g.crowded() || g.leisurely(f) && g.root != 0 && !g.lossy(f.holder)) {
+		if f.askAt <= now && (g.crowded(f.holder) || g.leisurely(f) && g.root != 0 && !g.lossy(f.holder)) {
 			f.askAt = protocol.Never // The next hello takes it along.
 		} else if f.askAt <= now {
 			g.ask(now, f)

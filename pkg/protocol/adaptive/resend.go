@@ -8,9 +8,6 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// backlog is the frames in the radio's queue past which a resend would come too late to help.
-const backlog = 1
-
 func (r *router) receiveRequest(now time.Duration, from wire.NodeID, body []byte) error {
 	q, err := parseRequest(body)
 	if g := r.groups.Find(q.group); err == nil && g != nil && q.holder == r.self {
@@ -28,14 +25,14 @@ func (g *group) answer(now time.Duration, f *flow, asker wire.NodeID, q *request
 		f.want, f.young[0] = f.want|lacking, f.young[0]|lacking
 		g.seek(now, f, f.from, lacking, 0)
 	}
-	if g.env.Load().Queued > backlog {
+	if g.load(asker).Queued > backlog {
 		return
 	}
 	// One broadcast answers all who ask at about the same time.
-	if now-f.resentAt > g.patience()/2 {
+	if now-f.resentAt > g.patience(asker)/2 {
 		f.resent, f.resentAt = 0, now
 	}
-	for due := wanted & f.have.Mask &^ f.resent; due != 0 && g.mayResend(now); {
+	for due := wanted & f.have.Mask &^ f.resent; due != 0 && g.mayResend(now, asker); {
 		oldest := bits.Len64(due) - 1
 		due &^= 1 << oldest
 		if broadcast := g.resend(now, f, f.have.Latest-uint32(oldest), asker); broadcast {
@@ -49,7 +46,9 @@ func (g *group) resend(now time.Duration, f *flow, sequence uint32, to wire.Node
 	if g.overBackboneStill(now, f) {
 		decision.Note |= viaBackbone
 	}
-	if g.nextHops = append(g.nextHops[:0], to); g.unicastPays(g.nextHops, f.size) {
+	g.nextHops = append(g.nextHops[:0], to)
+	decision.Audience = g.nextHops
+	if g.unicastPays(g.nextHops, f.size) {
 		decision.Unicast, decision.NextHops = true, g.nextHops
 	}
 	g.env.Resend(protocol.Packet{Group: g.addr, Origin: f.origin, Boot: f.boot, Sequence: sequence}, decision)

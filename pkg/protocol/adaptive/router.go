@@ -29,9 +29,9 @@ type router struct {
 	// flowCount and entryCount are of all groups.
 	flowCount, entryCount int
 
-	around *cds.Neighborhood
-	peers  map[wire.NodeID]*peer
-	hellos int // sent so far, up to youngHellos
+	around   *cds.Neighborhood
+	hellos   int // sent so far, up to youngHellos
+	tickedAt time.Duration
 
 	requests, resends protocol.Bucket
 
@@ -43,7 +43,7 @@ type router struct {
 }
 
 func newRouter(env protocol.Env, config *Config) *router {
-	r := &router{env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env), peers: map[wire.NodeID]*peer{}}
+	r := &router{env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env), tickedAt: timers.LongAgo}
 	r.pace.Follow(env, 0, config.HelloInterval)
 	r.around = cds.New(env, r.hold)
 	return r

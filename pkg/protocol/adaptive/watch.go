@@ -18,7 +18,7 @@ func (g *group) call(now time.Duration) {
 	}
 	g.calls++
 	g.tell(now)
-	g.callAt = max(now, g.tellAt) + g.patience()
+	g.callAt = max(now, g.tellAt) + g.patience(g.parent)
 	g.env.Wake(g.callAt)
 }
 
@@ -36,7 +36,7 @@ func (g *group) heardParent(now time.Duration, parent *entry) {
 func (g *group) heardPacket(now time.Duration) {
 	g.traffic.add(now)
 	if g.probed = false; g.parent != 0 && g.attached() {
-		g.env.Wake(g.traffic.overdue(g.patience()))
+		g.env.Wake(g.traffic.overdue(g.patience(g.parent)))
 	}
 }
 
@@ -45,8 +45,8 @@ func (g *group) watchParent(now time.Duration) {
 	if g.parent == 0 || !g.attached() {
 		return
 	}
-	if !g.probed && g.calls == 0 && protocol.Due(g.env, now, g.traffic.overdue(g.patience())) {
-		if g.probed = true; !g.heardSince(g.parent, g.traffic.last+g.traffic.longestGap+g.patience()) {
+	if !g.probed && g.calls == 0 && protocol.Due(g.env, now, g.traffic.overdue(g.patience(g.parent))) {
+		if g.probed = true; !g.heardSince(g.parent, g.traffic.last+g.traffic.longestGap+g.patience(g.parent)) {
 			g.call(now)
 		}
 	}
@@ -66,7 +66,7 @@ func (g *group) callsDue() int {
 	if g.heardSince(g.parent, g.calledAt) {
 		calls *= 2
 	}
-	if g.lossy(g.parent) || g.crowded() {
+	if g.lossy(g.parent) || g.crowded(g.parent) {
 		calls *= 2
 	}
 	return calls
@@ -78,7 +78,9 @@ func (r *router) heardSince(neighbor wire.NodeID, since time.Duration) bool {
 }
 
 func (g *group) giveUpOn(now time.Duration, parent wire.NodeID) {
-	g.peer(parent).silentAt = now
+	if link := g.env.Link(parent); link != nil {
+		link.NoAnswer(now)
+	}
 	g.chooseParent(now)
 	g.update(now)
 }

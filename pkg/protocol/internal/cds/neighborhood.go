@@ -66,7 +66,8 @@ func (n *Neighborhood) AppendNote(note []byte, heard []wire.NodeID, priority uin
 // Receive takes in a hello that counts for holds times the usual hold, and returns
 // the part of its note that follows AppendNote's.
 func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.Hello, holds int) (rest []byte, err error) {
-	if len(hello.Note) < 1+len(hello.Heard) {
+	rest, complete := After(hello)
+	if !complete {
 		return nil, wire.ErrMalformed
 	}
 	p := n.peers[from]
@@ -84,8 +85,19 @@ func (n *Neighborhood) Receive(now time.Duration, from wire.NodeID, hello *wire.
 	}
 	n.outdated = true
 	n.env.Wake(n.expiry(p))
-	return hello.Note[1+len(hello.Heard):], nil
+	return rest, nil
 }
+
+// After returns the part of a hello's note that follows AppendNote's, if that is complete.
+func After(hello *wire.Hello) (rest []byte, complete bool) {
+	if len(hello.Note) < 1+len(hello.Heard) {
+		return nil, false
+	}
+	return hello.Note[1+len(hello.Heard):], true
+}
+
+// Lost reports whether a complete note says that the hellos of the node at one place have stopped.
+func Lost(hello *wire.Hello, at int) bool { return hello.Note[1+at] == 0 }
 
 func (n *Neighborhood) expiry(p *peer) time.Duration {
 	return p.heardAt + time.Duration(p.holds)*n.hold()

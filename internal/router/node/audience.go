@@ -1,0 +1,63 @@
+package node
+
+import (
+	"slices"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// radioSet has a bit for each radio, by its index. One past the 64th is in no set.
+type radioSet uint64
+
+const allRadios = ^radioSet(0)
+
+func onlyRadio(index int) radioSet { return 1 << index }
+
+func (s radioSet) has(index int) bool { return s&onlyRadio(index) != 0 }
+
+// quietRadios is those that are not the way to anyone who needs a packet.
+func (n *Node) quietRadios(decision *protocol.Decision) radioSet {
+	return n.radiosBesides(decision.Audience, n.links.Ways)
+}
+
+// quietForResend is those with no link at all to anyone who needs it. The link that lost
+// the packet may have just failed, so every other is tried too.
+func (n *Node) quietForResend(decision *protocol.Decision) radioSet {
+	return n.radiosBesides(decision.Audience, n.links.LinksTo)
+}
+
+func (n *Node) radiosBesides(audience []wire.NodeID, linksTo func(wire.NodeID) []*linkmon.Link) radioSet {
+	if len(n.radios) < 2 || len(audience) == 0 {
+		return 0
+	}
+	quiet := allRadios
+	for _, neighbor := range audience {
+		links := linksTo(neighbor)
+		if len(links) == 0 {
+			return 0 // It may be anywhere.
+		}
+		for _, link := range links {
+			quiet &^= onlyRadio(link.Radio)
+		}
+	}
+	return quiet
+}
+
+// echoingRadio is the one on which a packet came, if every neighbour there has the packet.
+func (n *Node) echoingRadio(in *incoming, decision *protocol.Decision) radioSet {
+	if len(n.radios) < 2 || !decision.SpareEcho {
+		return 0
+	}
+	// On the air, a second copy from another place is worth having.
+	reachedAll := in.link.Wired() && !in.packet.Unicast && in.link.Loss() == 0
+	for _, link := range n.links.Links() {
+		hasPacket := link.Node == in.packet.From || link.Node == in.packet.Origin ||
+			reachedAll && slices.Contains(in.link.Hears, link.Node)
+		if link.Radio == in.link.Radio && !hasPacket {
+			return 0
+		}
+	}
+	return onlyRadio(in.link.Radio)
+}

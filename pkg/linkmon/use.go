@@ -1,0 +1,142 @@
+package linkmon
+
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+const (
+	// A queue of standingFrames, at standingSurveys in a row, shows a channel that is full.
+	standingFrames  = 2
+	standingSurveys = 3
+	// drainLifetime is how long the rate at which a full queue drained stands for a wire's.
+	drainLifetime = time.Minute
+	// mostTries is 802.11's limit for a unicast.
+	mostTries = 7
+)
+
+// tally counts frames since the last update.
+type tally struct{ frames, bytes int }
+
+func (t *tally) add(bytes int) { t.frames, t.bytes = t.frames+1, t.bytes+bytes }
+
+func (c *Channel) timeOf(t tally, mbps float64, acknowledged bool) float64 {
+	if t.frames == 0 {
+		return 0
+	}
+	return float64(t.frames) * c.onAir(t.bytes/t.frames, mbps, acknowledged).Seconds()
+}
+
+// linkUse is how much of the channel a link takes.
+type linkUse struct {
+	broadcastsIn, unicastsIn, unicastsOut tally
+	lastSize                              int
+	// announced is the share of the time in which the neighbour says that it transmits.
+	announced   float64
+	announcedAt time.Duration
+}
+
+// drain is the rate at which a wire emptied its queue when that was last full.
+type drain struct {
+	mbps float64
+	at   time.Duration
+}
+
+// CountHeard counts a frame that came over a link. For a control packet it comes before HeardHello.
+func (l *Link) CountHeard(bytes int, unicast bool) {
+	l.use.lastSize = bytes
+	if unicast {
+		l.use.unicastsIn.add(bytes)
+	} else {
+		l.use.broadcastsIn.add(bytes)
+	}
+}
+
+// CountSent counts a frame that a radio is given.
+func (m *Monitor) CountSent(c *Channel, to wire.MAC, bytes int) {
+	c.Sent(bytes)
+	if to == wire.BroadcastMAC() {
+		c.broadcastsOut.add(bytes)
+	} else if link := m.byAddress[addressOf(c.index, to)]; link != nil {
+		link.use.unicastsOut.add(bytes)
+	}
+}
+
+// Update folds what has happened since the last call into each channel's load and rates.
+// Call it about once a second.
+func (m *Monitor) Update(now time.Duration) {
+	for _, c := range m.channels {
+		if now > c.since {
+			m.updateChannel(now, c)
+		}
+	}
+}
+
+// updateChannel adds up the time in which this node and each neighbour transmit. A unicast
+// between two others cannot be overheard, so each node announces its own share.
+func (m *Monitor) updateChannel(now time.Duration, c *Channel) {
+	elapsed := (now - c.since).Seconds()
+	broadcasts := c.timeOf(c.broadcastsOut, c.BroadcastMbps, false) / elapsed
+	own, others := broadcasts, 0.0
+	for _, link := range m.links {
+		if link.channel != c {
+			continue
+		}
+		use, unicastMbps := &link.use, link.UnicastRate().Mbps
+		tries := min(1/(1-link.outbound.loss), mostTries)
+		own += max(tries*c.timeOf(use.unicastsOut, unicastMbps, true)/elapsed, link.station.share)
+
+		heard := c.timeOf(use.broadcastsIn, c.BroadcastMbps, false) / elapsed
+		broadcasts += heard
+		heard += c.timeOf(use.unicastsIn, unicastMbps, true) / elapsed
+		others += max(heard, link.announcedShare(now))
+		use.broadcastsIn, use.unicastsIn, use.unicastsOut = tally{}, tally{}, tally{}
+	}
+	c.broadcastsOut = tally{}
+	if c.radio.Wired {
+		// Each end of a wire has a direction to itself.
+		broadcasts, others = own, 0
+	}
+	c.ownShare = min(own, 1)
+
+	busy := own + others
+	if c.learnFromQueue(now, broadcasts) {
+		busy = 1
+	}
+	c.chooseRates(&m.config)
+	c.fold(now, busy)
+}
+
+// announcedShare lapses with the neighbour's next hello but one.
+func (l *Link) announcedShare(now time.Duration) float64 {
+	if now-l.use.announcedAt > 2*max(l.HelloInterval, l.config.HelloInterval) {
+		return 0
+	}
+	return l.use.announced
+}
+
+// learnFromQueue corrects the rate by what the channel was seen to carry, which is given as
+// the share of the time that it would have taken. It reports whether the channel is full.
+func (c *Channel) learnFromQueue(now time.Duration, carried float64) (full bool) {
+	sentBytes := c.survey.SentBytes - c.sentBytes
+	c.sentBytes = c.survey.SentBytes
+	c.standing++
+	if c.survey.Queued < standingFrames {
+		c.standing = 0
+	}
+	full = c.standing >= standingSurveys
+
+	const beyondError = 1.2
+	switch {
+	case full && c.radio.Wired && sentBytes > 0:
+		// On a radio this would be only the node's part of the channel.
+		c.drained = drain{mbps: mbpsOf(float64(sentBytes), now-c.since), at: now}
+	case c.standing == 0 && carried > beyondError && c.broadcastSource != Configured:
+		// More has passed than the rate allows, and nothing waits.
+		c.drained, c.meter.mbps = drain{}, c.unlessReported(carried*c.BroadcastMbps)
+	case now-c.drained.at > drainLifetime:
+		c.drained = drain{}
+	}
+	return full
+}
