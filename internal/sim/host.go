@@ -23,45 +23,88 @@ type host struct {
 	run      *run
 	number   int
 	router   *node.Node // nil while the node is down
+	ports    []port     // by the router's index
 	alarm    *events.Alarm
 	joined   []netip.Addr
 	surveyAt time.Duration
 	reading  [1]linkmon.Reading
 }
 
-func macOf(number int) wire.MAC { return wire.MAC{2, 0, 0, 0, byte(number >> 8), byte(number)} }
+// port is one of a host's interfaces.
+type port struct {
+	*segment
+	name string
+	cut  bool
+}
 
 func (h *host) start(now time.Duration) {
 	setup := h.run.setup
 	h.router = node.New(node.Config{ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings}, h)
-	radio := node.Radio{Name: "wlan0", MAC: macOf(h.number), MTU: radioMTU}
-	if setup.Radio.Driver().Rates {
-		radio.BroadcastMbps, radio.UnicastMbps = h.run.medium.Mbps()
+	for radio, p := range h.ports {
+		if !p.cut {
+			h.tellRadio(now, radio)
+		}
 	}
-	h.router.SetRadio(now, 0, radio)
 	for _, group := range h.joined {
 		h.tellJoin(now, group)
 	}
+}
+
+func (h *host) tellRadio(now time.Duration, radio int) {
+	p := h.ports[radio]
+	description := node.Radio{Name: p.name, MAC: p.macOf(h.number), MTU: radioMTU}
+	if p.driver.Rates {
+		description.BroadcastMbps, description.UnicastMbps = p.Mbps()
+	}
+	h.router.SetRadio(now, radio, description)
 }
 
 func (h *host) act(now time.Duration, action Action) {
 	up, joined := h.router != nil, slices.Contains(h.joined, action.Group)
 	switch {
 	case action.Verb == Join && !joined:
-		if h.joined = append(h.joined, action.Group); up {
+		h.joined = append(h.joined, action.Group)
+		if up {
 			h.tellJoin(now, action.Group)
 		}
 	case action.Verb == Leave && joined:
-		if h.joined = slices.DeleteFunc(h.joined, func(g netip.Addr) bool { return g == action.Group }); up {
+		h.joined = slices.DeleteFunc(h.joined, func(g netip.Addr) bool { return g == action.Group })
+		if up {
 			h.router.Leave(now, action.Group)
 		}
 	case action.Verb == Fail:
 		h.router = nil
 	case action.Verb == Recover && !up:
 		h.start(now)
+	case action.Verb == Cut || action.Verb == Restore:
+		h.setCut(now, h.run.segments[action.Segment].radios[h.number], action.Verb == Cut)
 	}
-	h.run.medium.Switch(h.number, h.router != nil)
+	h.switchPorts()
 	h.rearm()
+}
+
+func (h *host) setCut(now time.Duration, radio int, cut bool) {
+	changed := h.ports[radio].cut != cut
+	h.ports[radio].cut = cut
+	switch {
+	case !changed || h.router == nil:
+	case cut:
+		h.router.RemoveRadio(now, radio)
+	default:
+		h.tellRadio(now, radio)
+	}
+}
+
+func (h *host) switchPorts() {
+	for _, p := range h.ports {
+		p.Switch(h.number, h.router != nil && !p.cut)
+	}
+}
+
+// radioOn is the router's index for a segment, and false while the node or that interface is down.
+func (h *host) radioOn(s *segment) (radio int, up bool) {
+	radio = s.radios[h.number]
+	return radio, h.router != nil && !h.ports[radio].cut
 }
 
 // tellJoin ignores a refusal for a limit, as an application's join does. It shows as packets not delivered.
@@ -78,44 +121,53 @@ func (h *host) wake(now time.Duration) {
 		return
 	}
 	if now >= h.surveyAt {
-		busy, queued := h.run.medium.Survey(h.number)
-		survey := linkmon.Survey{Queued: float64(queued)}
-		if h.run.setup.Radio.Driver().Survey {
-			survey.Active, survey.Busy = now, busy
-		}
-		h.router.Survey(0, survey)
+		h.survey(now)
 		h.surveyAt = now + surveyInterval
 	}
 	h.router.Advance(now)
 	h.rearm()
 }
 
-func (h *host) receive(now time.Duration, frame *medium.Frame, signalDBm float64) {
-	if h.router == nil {
+func (h *host) survey(now time.Duration) {
+	for radio, p := range h.ports {
+		if p.cut {
+			continue
+		}
+		counters := p.Survey(h.number)
+		survey := linkmon.Survey{Queued: float64(counters.Queued)}
+		if p.driver.Survey {
+			survey.Active, survey.Busy = now, counters.Busy
+		}
+		h.router.Survey(radio, survey)
+	}
+}
+
+func (h *host) receive(now time.Duration, s *segment, frame *medium.Frame, signalDBm float64) {
+	radio, up := h.radioOn(s)
+	if !up {
 		return
 	}
+	from := s.macOf(frame.From)
 	if frame.UDP {
-		h.router.ReceiveControl(now, 0, NodeID(frame.From).Addr(), frame.Payload)
+		h.router.ReceiveControl(now, radio, NodeID(frame.From).Addr(), frame.Payload)
 	} else {
-		h.router.Receive(now, 0, macOf(frame.From), frame.Payload)
+		h.router.Receive(now, radio, from, frame.Payload)
 	}
-	h.reading[0] = linkmon.Reading{MAC: macOf(frame.From), SignalDBm: signalDBm}
-	h.router.Observe(now, 0, h.reading[:])
+	if signalDBm != medium.NoSignal {
+		h.reading[0] = linkmon.Reading{MAC: from, SignalDBm: signalDBm}
+		h.router.Observe(now, radio, h.reading[:])
+	}
 	h.rearm()
 }
 
 // SendFrame is part of node.Host.
-func (h *host) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
-	station := medium.Broadcast
-	if to != wire.BroadcastMAC() {
-		station = int(to[4])<<8 | int(to[5])
-	}
-	h.run.medium.Send(medium.Frame{From: h.number, To: station, Payload: frame})
+func (h *host) SendFrame(radio int, to wire.MAC, _ wire.Class, frame []byte) {
+	h.ports[radio].Send(medium.Frame{From: h.number, To: stationOf(to), Payload: frame})
 }
 
 // SendControl is part of node.Host.
-func (h *host) SendControl(_ int, packet []byte) {
-	h.run.medium.Send(medium.Frame{From: h.number, To: medium.Broadcast, Payload: packet, UDP: true})
+func (h *host) SendControl(radio int, packet []byte) {
+	h.ports[radio].Send(medium.Frame{From: h.number, To: medium.Broadcast, Payload: packet, UDP: true})
 }
 
 // Deliver is part of node.Host.

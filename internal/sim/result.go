@@ -46,6 +46,10 @@ type Result struct {
 	QueueDrops      uint64 `json:"queue_drops"`
 	Collisions      uint64 `json:"collisions"`
 	UnicastFailures uint64 `json:"unicast_failures"`
+
+	// WireFrames and WireBytes are data and control on wires, which the frames and airtime above leave out.
+	WireFrames uint64 `json:"wire_frames"`
+	WireBytes  uint64 `json:"wire_bytes"`
 }
 
 func ratio[A, B uint64 | float64](a A, b B) float64 {

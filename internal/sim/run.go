@@ -15,20 +15,26 @@ type usage struct {
 	airtime       time.Duration
 }
 
+func (u *usage) add(frame *medium.Frame, airtime time.Duration) {
+	u.frames++
+	u.bytes += uint64(frame.Size())
+	u.airtime += airtime
+}
+
 type run struct {
-	setup  *Setup
-	queue  events.Queue
-	medium *medium.Medium
-	hosts  []host
-	boots  *rand.Rand
+	setup    *Setup
+	queue    events.Queue
+	segments []*segment
+	hosts    []host
+	boots    *rand.Rand
 
 	ledger        ledger
 	data, control usage
 	hellos        usage // the part of control that there would not be without them
+	wires         usage
 
-	components      []int32
-	componentsUntil time.Duration
-	packet          []byte
+	paths  paths
+	packet []byte
 }
 
 // Run simulates a setup. The same setup always gives the same result. It fails
@@ -54,17 +60,19 @@ func Run(ctx context.Context, setup *Setup, watchers ...Watcher) (Result, error)
 
 func newRun(setup *Setup) *run {
 	r := &run{setup: setup, hosts: make([]host, len(setup.Tracks)), boots: setup.stream(bootStream), ledger: ledger{nodes: len(setup.Tracks)}}
-	r.medium = medium.New(setup.Radio, setup.Tracks, &r.queue, setup.stream(mediumStream), r)
+	r.paths = newPaths(len(r.hosts))
+	r.addSegments()
 	for n := range r.hosts {
 		h := &r.hosts[n]
 		h.run, h.number, h.alarm = r, n, events.NewAlarm(&r.queue, h.wake)
 		h.start(0)
+		h.switchPorts()
 		h.rearm()
 	}
 	for _, action := range setup.Actions {
 		r.queue.At(action.At, events.Func(func(now time.Duration) {
 			r.hosts[action.Node].act(now, action)
-			r.componentsUntil = now
+			r.paths.until = now
 		}))
 	}
 	for i := range setup.Flows {
@@ -73,22 +81,25 @@ func newRun(setup *Setup) *run {
 	return r
 }
 
+func (r *run) addSegments() {
+	everyone := make([]int, len(r.hosts))
+	for n := range everyone {
+		everyone[n] = n
+	}
+	r.addChannel(Channel{Nodes: everyone, Radio: r.setup.Radio}, mediumStream)
+	for i, channel := range r.setup.Channels {
+		r.addChannel(channel, firstChannelStream+i)
+	}
+	for i, w := range r.setup.Wires {
+		r.addWire(i, w)
+	}
+}
+
 func (r *run) usageOf(frame *medium.Frame) *usage {
 	if kind, _ := wire.Classify(frame.Payload); kind == wire.KindData {
 		return &r.data
 	}
 	return &r.control
-}
-
-// Transmitted is part of medium.Listener.
-func (r *run) Transmitted(frame *medium.Frame, airtime time.Duration) {
-	u := r.usageOf(frame)
-	u.frames++
-	u.bytes += uint64(frame.Size())
-	u.airtime += airtime
-	if u == &r.control {
-		r.countHello(frame)
-	}
 }
 
 // countHello relies on a hello being the first message of its packet.
@@ -105,18 +116,18 @@ func (r *run) countHello(frame *medium.Frame) {
 	}
 }
 
-// Acknowledged is part of medium.Listener.
-func (r *run) Acknowledged(frame *medium.Frame, airtime time.Duration) {
-	r.usageOf(frame).airtime += airtime
-}
-
-// Received is part of medium.Listener.
-func (r *run) Received(now time.Duration, station int, frame *medium.Frame, signalDBm float64) {
-	r.hosts[station].receive(now, frame, signalDBm)
+func (r *run) losses() (total medium.Losses) {
+	for _, s := range r.segments {
+		losses := s.Losses()
+		total.QueueDrops += losses.QueueDrops
+		total.Collisions += losses.Collisions
+		total.UnicastFailures += losses.UnicastFailures
+	}
+	return total
 }
 
 func (r *run) result() Result {
-	l, losses := &r.ledger, r.medium.Losses
+	l, losses := &r.ledger, r.losses()
 	return Result{
 		Sent: l.sent, Expected: l.expected, Delivered: l.delivered, Duplicates: l.duplicates,
 		DeliveryRatio: ratio(l.delivered, l.expected), ReachableRatio: ratio(l.reachable, l.expected),
@@ -134,5 +145,7 @@ func (r *run) result() Result {
 		P95LatencyS: l.latencies.quantile(0.95), P99LatencyS: l.latencies.quantile(0.99),
 
 		QueueDrops: losses.QueueDrops, Collisions: losses.Collisions, UnicastFailures: losses.UnicastFailures,
+
+		WireFrames: r.wires.frames, WireBytes: r.wires.bytes,
 	}
 }

@@ -44,6 +44,7 @@ const (
 	bootStream = iota
 	mediumStream
 	firstFlowStream
+	firstChannelStream = 1 << 30
 )
 
 func (s *Setup) stream(number int) *rand.Rand { return rand.New(rand.NewPCG(s.Seed, uint64(number))) }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/sim/linktable"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -19,13 +20,30 @@ type Setup struct {
 	Seed     uint64
 	Duration time.Duration
 	// Tracks has one track for each node.
-	Tracks   []mobility.Track
+	Tracks []mobility.Track
+	// Links, unless nil, says who hears whom on every channel. The tracks then mean nothing.
+	Links *linktable.Table
+	// Radio is the channel that every node is on.
 	Radio    medium.Config
+	Channels []Channel
+	Wires    []Wire
 	Protocol protocols.Choice
 	Settings node.Settings
 	Flows    []Flow
 	// Actions at one time happen in this order, and before that time's packets.
 	Actions []Action
+}
+
+// Channel is a further radio on some of the nodes.
+type Channel struct {
+	Nodes []int
+	Radio medium.Config
+}
+
+// Wire is an Ethernet segment among some of the nodes.
+type Wire struct {
+	Nodes []int
+	Mbps  float64
 }
 
 // Pattern is how a flow's packets are spaced.
@@ -63,6 +81,9 @@ const (
 	Fail Verb = "fail"
 	// Recover starts a failed node again, with a new router.
 	Recover Verb = "recover"
+	// Cut takes one of a node's interfaces down. Only its own router is told.
+	Cut     Verb = "cut"
+	Restore Verb = "restore"
 )
 
 // Action is something that happens to a node.
@@ -71,6 +92,8 @@ type Action struct {
 	Verb  Verb
 	Node  int
 	Group netip.Addr // of a join or leave
+	// Segment is that of a cut or restore. Radio is 0, and Channels and then Wires count on from it.
+	Segment int
 }
 
 const firstID wire.NodeID = 10<<24 + 1

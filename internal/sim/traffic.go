@@ -7,9 +7,6 @@ import (
 	"github.com/mcastd/mcastd/internal/base/datagram"
 )
 
-// componentsLife is how long an answer to who can reach whom is used again.
-const componentsLife = 100 * time.Millisecond
-
 // source sends one flow's packets.
 type source struct {
 	*Schedule
@@ -27,14 +24,13 @@ func (s *source) Fire(now time.Duration) {
 	r := s.run
 	if h := &r.hosts[s.Sender]; h.router != nil {
 		number, expected := r.ledger.open(now)
-		if now >= r.componentsUntil {
-			r.components, r.componentsUntil = r.medium.Components(r.components), now+componentsLife
-		}
+		r.paths.refresh(now, r.segments)
+		reachable := r.paths.from(h.number)
 		for n := range r.hosts {
 			if other := &r.hosts[n]; other != h && other.router != nil && slices.Contains(other.joined, s.Group) {
 				expected.add(n)
 				r.ledger.expected++
-				if r.components[n] == r.components[h.number] {
+				if reachable.has(n) {
 					r.ledger.reachable++
 				}
 			}

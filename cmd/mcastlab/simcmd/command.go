@@ -28,7 +28,8 @@ func Command() *cobra.Command {
 		Short: "Simulate moving nodes and colliding frames, with the real router",
 		Example: `  mcastlab sim configs/scenarios/rescue.toml --report rescue.html
   mcastlab sim configs/scenarios/reference.toml --protocol puma,flood --vary nodes.speed_mps=1,10 --seeds 5
-  mcastlab sim --movement walk.ns2 --senders 8,36 --receivers 31,28 --rate 10 --mbps 2 --json`,
+  mcastlab sim --movement walk.ns2 --senders 8,36 --receivers 31,28 --rate 10 --mbps 2 --json
+  mcastlab sim --links town.csv --senders 3 --receivers 5,9 --set radio.preset=ofdm`,
 		RunE: o.run,
 	}
 	flags := cmd.Flags()

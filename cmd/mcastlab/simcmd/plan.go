@@ -19,10 +19,11 @@ import (
 // shorthands are the flags that stand for one key of a scenario.
 var shorthands = []struct{ flag, key, usage string }{
 	{"movement", "nodes.movement", "move the nodes as an ns-2 movement `FILE` says"},
+	{"links", "nodes.links", "take the nodes and links from a CSV `FILE` of from,to,delivery"},
 	{"senders", "traffic[1].senders", "the `NODES` that take turns to send, such as 8,36"},
 	{"receivers", "traffic[1].receivers", "the `NODES` that join, such as 31,28"},
 	{"rate", "traffic[1].rate", "`PACKETS` a second, of all senders together (default 10)"},
-	{"mbps", "radio.broadcast_mbps", "the `RATE` of broadcasts, in Mb/s (default 2)"},
+	{"mbps", "radio.broadcast_mbps", "the `RATE` of broadcasts, in Mb/s (default 2, or that of radio.preset)"},
 	{"duration", "duration", "the simulated `TIME` (default 300s)"},
 	{"protocol", "sweep.protocols", "the protocol, or several `NAMES` to compare (default " + protocols.Default + ")"},
 	{"seed", "seed", "the first seed, a `NUMBER` (default 1)"},
@@ -30,8 +31,14 @@ var shorthands = []struct{ flag, key, usage string }{
 }
 
 func (o *options) plan(flags *pflag.FlagSet, paths []string) ([]*sweep.Sweep, error) {
-	missing := slices.DeleteFunc([]string{"movement", "senders", "receivers"}, flags.Changed)
+	needed := []string{"movement", "senders", "receivers"}
+	if flags.Changed("links") {
+		needed[0] = "links"
+	}
+	missing := slices.DeleteFunc(needed, flags.Changed)
 	switch {
+	case flags.Changed("links") && flags.Changed("movement"):
+		return nil, cli.Usagef("--links and --movement both give the nodes: choose one")
 	case o.json && o.csv:
 		return nil, cli.Usagef("--json and --csv both print the results: choose one")
 	case o.jobs < 1:
@@ -40,6 +47,8 @@ func (o *options) plan(flags *pflag.FlagSet, paths []string) ([]*sweep.Sweep, er
 		return nil, cli.Usagef("the name of a scenario file is empty: give its path")
 	case slices.ContainsFunc(paths, isMovement):
 		return nil, cli.Usagef("a movement file is not a scenario: put --movement before it")
+	case slices.ContainsFunc(paths, isTable):
+		return nil, cli.Usagef("a table of links is not a scenario: put --links before it")
 	case len(paths) > 0:
 	case len(missing) > 0 && len(o.set)+len(o.vary) == 0:
 		return nil, cli.Usagef("name a scenario file, or give --%s", strings.Join(missing, ", --"))
@@ -62,6 +71,8 @@ func (o *options) plan(flags *pflag.FlagSet, paths []string) ([]*sweep.Sweep, er
 func isMovement(path string) bool {
 	return slices.Contains([]string{".ns2", ".ns_movements"}, filepath.Ext(path))
 }
+
+func isTable(path string) bool { return strings.EqualFold(filepath.Ext(path), ".csv") }
 
 // overrides is what the flags change in every scenario.
 type overrides struct {
@@ -108,7 +119,7 @@ func (o *overrides) blame(err error) error {
 		return err
 	}
 	report := cli.Usagef
-	if bad.Key == "nodes.movement" {
+	if bad.Key == "nodes.movement" || bad.Key == "nodes.links" {
 		report = fmt.Errorf // The file is at fault, and the help is no cure.
 	}
 	return report("%s: %w", cmp.Or(o.typed[bad.Key], bad.Key), bad.Cause)

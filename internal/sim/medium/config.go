@@ -1,15 +1,16 @@
-// Package medium is the simulator's radio: propagation, and the 802.11
-// distributed coordination function. docs/simulator.md describes the model.
+// Package medium is what carries the simulator's frames: radio channels, with the
+// 802.11 distributed coordination function, and wires. docs/simulator.md describes the model.
 package medium
 
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/mcastd/mcastd/internal/base/setting"
 )
 
-// Config is the [radio] table of a scenario. Zero values are the preset's.
+// Config is the [radio] table of a scenario. Zero values stand for the defaults.
 type Config struct {
 	// Preset is "dsss", the papers' radio as ns-2 has it, "ofdm", which is 802.11a/g,
 	// or "halow", which is 802.11ah on a channel of 1 MHz.
@@ -29,32 +30,36 @@ type Config struct {
 	// Fading is "none", "rayleigh" or "rician", drawn anew for each frame and receiver.
 	Fading string `toml:"fading"`
 	// RicianK is the power of the direct path over that of the scattered ones.
-	RicianK float64 `toml:"rician_k" range:"0,1000"`
+	RicianK *float64 `toml:"rician_k" range:"0,1000"`
 	// CaptureDB is how much stronger a frame must be than a later one to survive it.
-	CaptureDB float64 `toml:"capture_db" range:"0,100"`
+	CaptureDB *float64 `toml:"capture_db" range:"0,100"`
+	// Loss is the mean share of frames that each direction of a link loses, beside all other causes.
+	Loss float64 `toml:"loss" range:"0,1"`
+	// LossBurst is the mean length of the outages in which Loss, and a table's loss, come.
+	// At zero each frame is lost by itself.
+	LossBurst time.Duration `toml:"loss_burst" range:"0s,1h"`
 	// Queue is how many frames may wait behind the one being sent.
 	Queue int `toml:"queue" range:"1,10000"`
 	// Survey says whether the driver tells the router how busy the channel is.
 	Survey *bool `toml:"survey"`
 	// ReportsRates says whether it tells the broadcast rate and the top unicast rate. It follows Survey.
 	ReportsRates *bool `toml:"reports_rates"`
+	// ReportsAcks says whether it tells if each unicast was acknowledged.
+	ReportsAcks *bool `toml:"reports_acks"`
 }
 
-// DefaultConfig is the papers' radio.
-func DefaultConfig() Config {
-	return Config{
-		Preset: "dsss", PathLossExponent: 3, RangeM: 250,
-		Fading: "none", RicianK: 4, CaptureDB: 10, Queue: 50,
-	}
-}
+const (
+	defaultRicianK   = 4
+	defaultCaptureDB = 10
+)
 
 // Driver is what a radio's driver tells the router.
-type Driver struct{ Survey, Rates bool }
+type Driver struct{ Survey, Rates, Acks bool }
 
 // Driver fills in what the table leaves to the preset.
 func (c *Config) Driver() Driver {
 	survey := valueOr(c.Survey, presets[c.Preset].survey)
-	return Driver{Survey: survey, Rates: valueOr(c.ReportsRates, survey)}
+	return Driver{Survey: survey, Rates: valueOr(c.ReportsRates, survey), Acks: valueOr(c.ReportsAcks, true)}
 }
 
 func valueOr[T any](given *T, fallback T) T {
@@ -64,8 +69,14 @@ func valueOr[T any](given *T, fallback T) T {
 	return *given
 }
 
-// Validate checks the table, and gives its names their usual spelling.
+// Validate checks the table, gives its names their usual spelling, and fills in
+// the defaults that are the same for every preset.
 func (c *Config) Validate() error {
+	c.Preset = cmp.Or(c.Preset, "dsss")
+	c.Fading = cmp.Or(c.Fading, "none")
+	c.PathLossExponent = cmp.Or(c.PathLossExponent, 3)
+	c.RangeM = cmp.Or(c.RangeM, 250)
+	c.Queue = cmp.Or(c.Queue, 50)
 	if err := cmp.Or(
 		setting.Choose("preset", &c.Preset, "dsss", "ofdm", "halow"),
 		setting.Choose("fading", &c.Fading, "none", "rayleigh", "rician"),

@@ -2,15 +2,18 @@ package medium
 
 import (
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/events"
+	"github.com/mcastd/mcastd/internal/sim/linktable"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 
 // Broadcast is the destination of a frame for all neighbours.
 const Broadcast = -1
+
+// NoSignal is the signal of a frame that came by a wire, or by a link of a table.
+const NoSignal = 0
 
 // Frame is what a station hands to its radio.
 type Frame struct {
@@ -35,8 +38,12 @@ type Listener interface {
 	// is sent, comes in a call of Acknowledged.
 	Transmitted(frame *Frame, airtime time.Duration)
 	Acknowledged(frame *Frame, airtime time.Duration)
-	// Received may call Send.
+	// Received may call Send, and so may the two below. None is called from within Send.
 	Received(now time.Duration, station int, frame *Frame, signalDBm float64)
+	// Overflowed is a frame that found its sender's queue full.
+	Overflowed(now time.Duration, frame *Frame)
+	// Completed is the outcome of a unicast on the air, after its last try.
+	Completed(now time.Duration, frame *Frame, acked bool)
 }
 
 // Losses counts what the medium did to frames.
@@ -51,31 +58,41 @@ type Losses struct {
 
 // Medium is one channel and the stations on it.
 type Medium struct {
-	Losses Losses
-
 	config      Config
 	phy         phy
 	difs, eifs  time.Duration
+	capture     float64
 	broadcast   rate
 	unicast     []rate
 	propagation propagation
 	space       space
+	table       table // nil if space and propagation decide
+	lossy       bool  // whether loses is worth asking
+	bursts      map[[2]int]burstState
 	stations    []station
 	queue       *events.Queue
 	random      *rand.Rand
 	listener    Listener
+	losses      Losses
 
+	labels      []int32
 	freeFrames  []*queuedFrame
 	freeSignals []*signal
 }
 
-// New returns a medium with a station, switched on, for each track. The
+// New returns a medium with a station, switched on, for each track. A table of
+// links, if there is one, says who hears whom in place of the tracks. The
 // configuration must be valid.
-func New(config Config, tracks []mobility.Track, queue *events.Queue, random *rand.Rand, listener Listener) *Medium {
+func New(config Config, tracks []mobility.Track, links *linktable.Table, queue *events.Queue, random *rand.Rand, listener Listener) *Medium {
 	m := &Medium{
 		config: config, phy: presets[config.Preset], space: newSpace(tracks),
 		stations: make([]station, len(tracks)), queue: queue, random: random, listener: listener,
+		bursts: map[[2]int]burstState{}, lossy: links != nil || config.Loss > 0,
 	}
+	if links != nil {
+		m.table = newTable(links)
+	}
+	m.capture = fromDB(valueOr(config.CaptureDB, defaultCaptureDB))
 	m.phy.sensitivityDBm = valueOr(config.SensitivityDBm, m.phy.sensitivityDBm)
 	m.difs, m.eifs = m.phy.difs(), m.phy.eifs()
 	m.broadcast, m.unicast = m.phy.ratesFor(&config)
@@ -126,11 +143,20 @@ func take[T any](free *[]*T) *T {
 // Switch turns a station on or off. One that is off loses its queue.
 func (m *Medium) Switch(station int, on bool) { m.stations[station].setOn(on) }
 
-// Survey is how long in all a station has found the channel busy, and how many
-// frames wait behind the one that it is sending.
-func (m *Medium) Survey(station int) (busy time.Duration, queued int) {
+// Survey is a station's counters.
+type Survey struct {
+	// Busy is how long in all it has found the channel busy.
+	Busy time.Duration
+	// Queued is how many frames wait behind the one that it is sending.
+	Queued int
+	// SentBytes is the size of all the frames that have left, each counted once.
+	SentBytes uint64
+}
+
+// Survey reads a station's counters.
+func (m *Medium) Survey(station int) Survey {
 	s := &m.stations[station]
-	return s.busyTotal, max(0, len(s.frames)-1)
+	return Survey{Busy: s.busyTotal, Queued: max(0, len(s.frames)-1), SentBytes: s.sentBytes}
 }
 
 // Mbps is the basic rate, and the fastest of unicast.
@@ -138,29 +164,10 @@ func (m *Medium) Mbps() (broadcast, unicast float64) {
 	return m.broadcast.mbps, m.unicast[len(m.unicast)-1].mbps
 }
 
-// Components numbers the stations so that two with the same number have a path
-// of links within range. It reuses the storage of labels.
-func (m *Medium) Components(labels []int32) []int32 {
-	now, squaredRange := m.queue.Now(), m.config.RangeM*m.config.RangeM
-	labels = slices.Grow(labels[:0], len(m.stations))[:len(m.stations)]
-	clear(labels)
-	var frontier []int32
-	for first := range m.stations {
-		if labels[first] != 0 {
-			continue
-		}
-		labels[first] = int32(first) + 1
-		for frontier = append(frontier, int32(first)); len(frontier) > 0 && m.stations[first].on; {
-			from := int(frontier[len(frontier)-1])
-			frontier = frontier[:len(frontier)-1]
-			here := m.space.position(from, now)
-			for _, to := range m.space.near(from, now, m.propagation.reach) {
-				if labels[to] == 0 && m.stations[to].on && here.SquaredDistance(m.space.position(int(to), now)) <= squaredRange {
-					labels[to], frontier = labels[first], append(frontier, to)
-				}
-			}
-		}
-		frontier = frontier[:0]
-	}
-	return labels
+// UnicastMbps is the rate at which a station would now first try a frame to another.
+func (m *Medium) UnicastMbps(from, to int) float64 {
+	return m.unicast[m.fastest(m.queue.Now(), from, to)].mbps
 }
+
+// Losses is the counts so far.
+func (m *Medium) Losses() Losses { return m.losses }

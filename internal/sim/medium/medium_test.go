@@ -8,23 +8,31 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/events"
+	"github.com/mcastd/mcastd/internal/sim/linktable"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 
 // air is stations on a line, and a record of what happens among them.
 type air struct {
 	*Medium
-	queue    events.Queue
-	sent     []time.Duration // the airtime of each try
-	acks     int
-	received map[[2]int]int // by sender and receiver
-	lastAt   time.Duration
-	lastDBm  float64
+	queue     events.Queue
+	sent      []time.Duration // the airtime of each try
+	acks      int
+	overflows int
+	outcomes  map[bool]int   // of unicasts
+	received  map[[2]int]int // by sender and receiver
+	lastAt    time.Duration
+	lastDBm   float64
 }
 
 func newAir(t *testing.T, change func(*Config), metres ...float64) *air {
 	t.Helper()
-	config := DefaultConfig()
+	return newAirOn(t, nil, change, metres...)
+}
+
+func newAirOn(t *testing.T, links *linktable.Table, change func(*Config), metres ...float64) *air {
+	t.Helper()
+	var config Config
 	if change != nil {
 		change(&config)
 	}
@@ -35,13 +43,15 @@ func newAir(t *testing.T, change func(*Config), metres ...float64) *air {
 	for _, x := range metres {
 		tracks = append(tracks, mobility.Still(mobility.Point{X: x}))
 	}
-	a := &air{received: map[[2]int]int{}}
-	a.Medium = New(config, tracks, &a.queue, rand.New(rand.NewPCG(1, 2)), a)
+	a := &air{received: map[[2]int]int{}, outcomes: map[bool]int{}}
+	a.Medium = New(config, tracks, links, &a.queue, rand.New(rand.NewPCG(1, 2)), a)
 	return a
 }
 
-func (a *air) Transmitted(_ *Frame, airtime time.Duration) { a.sent = append(a.sent, airtime) }
-func (a *air) Acknowledged(*Frame, time.Duration)          { a.acks++ }
+func (a *air) Transmitted(_ *Frame, airtime time.Duration)     { a.sent = append(a.sent, airtime) }
+func (a *air) Acknowledged(*Frame, time.Duration)              { a.acks++ }
+func (a *air) Overflowed(time.Duration, *Frame)                { a.overflows++ }
+func (a *air) Completed(_ time.Duration, _ *Frame, acked bool) { a.outcomes[acked]++ }
 
 func (a *air) Received(now time.Duration, station int, frame *Frame, dBm float64) {
 	a.received[[2]int{frame.From, station}]++
@@ -137,8 +147,8 @@ func TestTheQueueIsFinite(t *testing.T) {
 	for range 60 {
 		a.send(0, Broadcast)
 	}
-	if a.run(time.Second); a.got(0, 1) != 51 || a.Losses.QueueDrops != 9 {
-		t.Errorf("received %d and dropped %d, want the one being sent and 50 behind it", a.got(0, 1), a.Losses.QueueDrops)
+	if a.run(time.Second); a.got(0, 1) != 51 || a.Losses().QueueDrops != 9 || a.overflows != 9 {
+		t.Errorf("received %d and dropped %d, want the one being sent and 50 behind it", a.got(0, 1), a.Losses().QueueDrops)
 	}
 }
 
@@ -149,8 +159,8 @@ func TestUnicastIsAcknowledgedRetriedAndNotOverheard(t *testing.T) {
 		t.Errorf("in range: %d tries, %d acknowledgements, received %v", len(a.sent), a.acks, a.received)
 	}
 	a.send(0, 3)
-	if a.run(time.Second); len(a.sent) != 1+7 || a.Losses.UnicastFailures != 1 {
-		t.Errorf("out of range: %d tries, %+v", len(a.sent)-1, a.Losses)
+	if a.run(time.Second); len(a.sent) != 1+7 || a.Losses().UnicastFailures != 1 {
+		t.Errorf("out of range: %d tries, %+v", len(a.sent)-1, a.Losses())
 	}
 }
 
@@ -196,12 +206,12 @@ func TestAStationThatIsOff(t *testing.T) {
 	a.Switch(1, false)
 	a.send(0, Broadcast)
 	a.run(time.Second)
-	labels := a.Components(nil)
+	labels := a.components(nil)
 	if a.got(1, 0) != 1 || a.got(0, 1) != 0 || labels[0] == labels[2] {
 		t.Errorf("received %v, components %v", a.received, labels)
 	}
 	a.Switch(1, true)
-	if labels = a.Components(labels); labels[0] != labels[2] {
+	if labels = a.components(labels); labels[0] != labels[2] {
 		t.Errorf("components %v", labels)
 	}
 }
@@ -223,11 +233,12 @@ func TestWhatTheDriverReports(t *testing.T) {
 		config Config
 		want   Driver
 	}{
-		"ofdm":              {Config{Preset: "ofdm"}, Driver{Survey: true, Rates: true}},
-		"no survey":         {Config{Preset: "ofdm", Survey: new(false)}, Driver{}},
-		"rates alone":       {Config{Preset: "ofdm", Survey: new(false), ReportsRates: new(true)}, Driver{Rates: true}},
-		"halow":             {Config{Preset: "halow"}, Driver{}},
-		"halow with survey": {Config{Preset: "halow", Survey: new(true)}, Driver{Survey: true, Rates: true}},
+		"ofdm":              {Config{Preset: "ofdm"}, Driver{Survey: true, Rates: true, Acks: true}},
+		"no survey":         {Config{Preset: "ofdm", Survey: new(false)}, Driver{Acks: true}},
+		"rates alone":       {Config{Preset: "ofdm", Survey: new(false), ReportsRates: new(true)}, Driver{Rates: true, Acks: true}},
+		"no outcomes":       {Config{Preset: "halow", ReportsAcks: new(false)}, Driver{}},
+		"halow":             {Config{Preset: "halow"}, Driver{Acks: true}},
+		"halow with survey": {Config{Preset: "halow", Survey: new(true)}, Driver{Survey: true, Rates: true, Acks: true}},
 	} {
 		if got := test.config.Driver(); got != test.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, test.want)

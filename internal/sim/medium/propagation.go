@@ -45,7 +45,7 @@ func newPropagation(c *Config, p *phy) propagation {
 	if m.fades = c.Fading != "none"; m.fades {
 		k := 0.0
 		if c.Fading == "rician" {
-			k = c.RicianK
+			k = valueOr(c.RicianK, defaultRicianK)
 		}
 		m.direct, m.scatter = math.Sqrt(k/(k+1)), math.Sqrt(1/(2*(k+1)))
 		for m.mean(m.reach*m.reach)*fromDB(deepestGainDB) > m.senseLevel {

@@ -37,20 +37,45 @@ func (m *Medium) emit(now time.Duration, from *station, frame *queuedFrame, ack 
 		}
 	}
 	s.end, s.needed = now+airtime, fromDB(r.marginDB)
-	s.capture = s.needed * fromDB(m.config.CaptureDB)
+	s.capture = s.needed * m.capture
 
 	from.beginSending(now, s.end)
+	m.spread(now, s)
+	m.queue.At(s.end, s)
+	return airtime
+}
+
+// spread brings a signal to the stations that sense it.
+func (m *Medium) spread(now time.Duration, s *signal) {
+	from := s.from
+	if m.table != nil {
+		for _, link := range m.table[from.index] {
+			s.reach(now, &m.stations[link.To], tablePower)
+		}
+		return
+	}
 	here := m.space.position(from.index, now)
 	for _, index := range m.space.near(from.index, now, m.propagation.reach) {
 		to := &m.stations[index]
 		power := m.propagation.draw(here.SquaredDistance(m.space.position(to.index, now)), m.random)
-		if power >= m.propagation.senseLevel && to.on {
-			s.sensedBy = append(s.sensedBy, to)
-			to.beginSensing(now, s, power)
+		if power >= m.propagation.senseLevel {
+			s.reach(now, to, power)
 		}
 	}
-	m.queue.At(s.end, s)
-	return airtime
+}
+
+func (s *signal) reach(now time.Duration, to *station, power float64) {
+	if to.on {
+		s.sensedBy = append(s.sensedBy, to)
+		to.beginSensing(now, s, power)
+	}
+}
+
+func (m *Medium) signalDBm(power float64) float64 {
+	if m.table != nil {
+		return NoSignal
+	}
+	return m.phy.sensitivityDBm + toDB(power)
 }
 
 // ackRate is the slowest, which every link that carried the frame also carries.
@@ -70,7 +95,7 @@ func (s *signal) Fire(now time.Duration) {
 		}
 	}
 	for _, r := range s.decoded {
-		m.listener.Received(now, r.station.index, &s.frame.Frame, m.phy.sensitivityDBm+toDB(r.power))
+		m.listener.Received(now, r.station.index, &s.frame.Frame, m.signalDBm(r.power))
 	}
 	s.frame.release()
 	m.freeSignals = append(m.freeSignals, s)

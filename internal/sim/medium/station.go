@@ -38,6 +38,7 @@ type station struct {
 
 	medium    *Medium
 	frames    []*queuedFrame
+	sentBytes uint64
 	slots     int
 	countFrom time.Duration
 	alarm     *events.Alarm
@@ -50,7 +51,8 @@ func (s *station) init(m *Medium, index int) {
 }
 
 func (s *station) setOn(on bool) {
-	if s.on = on; on {
+	s.on = on
+	if on {
 		return
 	}
 	for _, frame := range s.frames {
@@ -65,10 +67,12 @@ func (s *station) enqueue(now time.Duration, frame *queuedFrame) {
 	case !s.on:
 		frame.release()
 	case len(s.frames) > s.medium.config.Queue:
-		s.medium.Losses.QueueDrops++
+		s.medium.losses.QueueDrops++
+		s.medium.listener.Overflowed(now, &frame.Frame)
 		frame.release()
 	default:
-		if s.frames = append(s.frames, frame); s.phase == idle {
+		s.frames = append(s.frames, frame)
+		if s.phase == idle {
 			s.backOff(now)
 		}
 	}
@@ -110,7 +114,8 @@ func (s *station) ring(now time.Duration) {
 	case frame.tries < maxTries:
 		s.backOff(now)
 	default:
-		m.Losses.UnicastFailures++
+		m.losses.UnicastFailures++
+		m.listener.Completed(now, &frame.Frame, false)
 		s.nextFrame(now)
 	}
 }
@@ -122,18 +127,36 @@ func (s *station) rateFor(now time.Duration, frame *queuedFrame) rate {
 	if frame.To == Broadcast {
 		return m.broadcast
 	}
-	margin := toDB(m.propagation.mean(m.space.position(s.index, now).SquaredDistance(m.space.position(frame.To, now))))
+	return m.unicast[max(0, m.fastest(now, s.index, frame.To)-frame.tries)]
+}
+
+// fastest is the place among the unicast rates of the one that a link allows.
+func (m *Medium) fastest(now time.Duration, from, to int) int {
+	if len(m.unicast) == 1 {
+		return 0
+	}
+	margin := m.marginDB(now, from, to)
+	fastest := 0
+	for fastest+1 < len(m.unicast) && m.unicast[fastest+1].marginDB <= margin {
+		fastest++
+	}
+	return fastest
+}
+
+// marginDB is how much of a link's mean signal, above the sensitivity, rate control counts on.
+func (m *Medium) marginDB(now time.Duration, from, to int) float64 {
+	if m.table != nil {
+		return m.broadcast.marginDB + m.table.marginDB(from, to) - fadingHeadroomDB
+	}
+	margin := toDB(m.propagation.mean(m.space.position(from, now).SquaredDistance(m.space.position(to, now))))
 	if m.propagation.fades {
 		margin -= fadingHeadroomDB
 	}
-	usable := 0
-	for usable < len(m.unicast) && m.unicast[usable].marginDB <= margin {
-		usable++
-	}
-	return m.unicast[max(0, usable-1-frame.tries)]
+	return margin
 }
 
 func (s *station) nextFrame(now time.Duration) {
+	s.sentBytes += uint64(s.frames[0].Size())
 	s.frames[0].release()
 	s.frames, s.phase = slices.Delete(s.frames, 0, 1), idle
 	s.alarm.Stop()
@@ -169,6 +192,7 @@ func (s *station) endSending(now time.Duration, sent *signal) {
 
 func (s *station) acknowledged(now time.Duration, frame *queuedFrame) {
 	if s.phase == awaitingAck && s.frames[0] == frame {
+		s.medium.listener.Completed(now, &frame.Frame, true)
 		s.nextFrame(now)
 	}
 }
@@ -200,10 +224,10 @@ func (s *station) beginSensing(now time.Duration, arriving *signal, power float6
 		return
 	}
 	if power >= arriving.needed {
-		m.Losses.Collisions++
+		m.losses.Collisions++
 	}
 	s.clearAt = max(s.clearAt, arriving.end+m.eifs)
-	if s.lockedPower < power*s.locked.capture {
+	if m.table != nil || s.lockedPower < power*s.locked.capture {
 		s.spoil()
 		// The receiver is of no use until both have ended.
 		if arriving.end > s.locked.end {
@@ -214,7 +238,7 @@ func (s *station) beginSensing(now time.Duration, arriving *signal, power float6
 
 func (s *station) spoil() {
 	if s.locked != nil && !s.spoiled && s.lockedPower >= s.locked.needed {
-		s.medium.Losses.Collisions++
+		s.medium.losses.Collisions++
 	}
 	s.spoiled = true
 }
@@ -224,7 +248,7 @@ func (s *station) endSensing(now time.Duration, ended *signal) (power float64, d
 		return 0, false
 	}
 	s.locked = nil
-	if s.spoiled || s.lockedPower < ended.needed {
+	if s.spoiled || s.lockedPower < ended.needed || s.medium.lossy && s.medium.loses(now, ended, s.index) {
 		s.clearAt = max(s.clearAt, now+s.medium.eifs)
 		return 0, false
 	}

@@ -29,6 +29,8 @@ const (
 	// fewFrames is the number below which groups and protocols are given up instead.
 	fewFrames = 60
 	maxGroups = 8
+	// maxLinks is MAX_LINKS of page.js.
+	maxLinks = 20_000
 	// maxNodeSeconds bounds the time that recording further protocols takes.
 	maxNodeSeconds = 250_000
 )
@@ -51,11 +53,23 @@ type replay struct {
 	RangeM float64 `json:"range_m"`
 	// Smooth says that the frames are close enough to guess the places between them.
 	Smooth bool `json:"smooth"`
+	// Numbers and Links are those of a table, and nil without one. The places are then made up.
+	Numbers []int    `json:"numbers"`
+	Links   [][2]int `json:"links"`
+	// Wires has the pairs of nodes between which to draw one.
+	Wires    [][2]int  `json:"wires"`
+	Channels []channel `json:"channels"`
 
 	Groups []netip.Addr `json:"groups"`
 	Takes  []*take      `json:"takes"`
 
 	step time.Duration
+}
+
+// channel is a further radio on some nodes.
+type channel struct {
+	Nodes  []int   `json:"nodes"`
+	RangeM float64 `json:"range_m"`
 }
 
 // planReplay fits a replay into its share of the page, and fills in all but the takes' frames.
@@ -77,7 +91,8 @@ func planReplay(s *sweep.Sweep, sharers int) *replay {
 	for _, row := range s.Rows[:takes] {
 		r.Takes = append(r.Takes, &take{Protocol: row.Scenario.Protocol, scenario: row.Scenario})
 	}
-	r.place(setup)
+	r.connect(setup)
+	r.place(setup.Duration, r.tracks(setup))
 	if len(setup.Flows) > 0 {
 		r.Opening = min(int(setup.Flows[0].Start/r.step)+1, len(r.Times)-1)
 	}
@@ -101,14 +116,52 @@ func groupsOf(setup *sim.Setup) []netip.Addr {
 	return groups
 }
 
+// connect fills in the links that do not follow from the first radio's range.
+func (r *replay) connect(setup *sim.Setup) {
+	for _, wire := range setup.Wires {
+		for i, node := range wire.Nodes[1:] {
+			r.Wires = append(r.Wires, [2]int{wire.Nodes[i], node})
+		}
+	}
+	if setup.Links == nil {
+		for _, c := range setup.Channels {
+			r.Channels = append(r.Channels, channel{c.Nodes, c.Radio.RangeM})
+		}
+		return
+	}
+	r.Numbers, r.Links = setup.Links.Numbers, [][2]int{}
+	drawn := map[[2]int]bool{}
+	for _, link := range setup.Links.Links {
+		pair := [2]int{min(link.From, link.To), max(link.From, link.To)}
+		if !drawn[pair] {
+			r.Links, drawn[pair] = append(r.Links, pair), true
+		}
+	}
+}
+
+// tracks lays out the nodes of a table, a range apart for each hop.
+func (r *replay) tracks(setup *sim.Setup) []mobility.Track {
+	if setup.Links == nil {
+		return setup.Tracks
+	}
+	var tracks []mobility.Track
+	for _, p := range layOut(len(r.Numbers), slices.Concat(r.Links, r.Wires)) {
+		tracks = append(tracks, mobility.Still(mobility.Point{X: p.X * r.RangeM, Y: p.Y * r.RangeM}))
+	}
+	if len(r.Links) > maxLinks {
+		r.Links = r.Links[:0]
+	}
+	return tracks
+}
+
 // place samples the tracks at the times when a sim.Watcher looks.
-func (r *replay) place(setup *sim.Setup) {
+func (r *replay) place(duration time.Duration, tracks []mobility.Track) {
 	var points []mobility.Point
 	r.Smooth = true
-	for at := time.Duration(0); at < setup.Duration+r.step; at += r.step {
-		at := min(at, setup.Duration)
+	for at := time.Duration(0); at < duration+r.step; at += r.step {
+		at := min(at, duration)
 		r.Times = append(r.Times, at.Seconds())
-		for _, track := range setup.Tracks {
+		for _, track := range tracks {
 			points = append(points, track.Position(at))
 			r.Smooth = r.Smooth && track.Reach(at, at+r.step) < r.RangeM/2
 		}
@@ -122,7 +175,7 @@ func (r *replay) place(setup *sim.Setup) {
 	r.UnitM = min(max(width, height, 1)/1000, r.RangeM/200)
 	units := func(metres float64) int { return int(math.Round(metres / r.UnitM)) }
 	r.Width, r.Height = units(width), units(height)
-	for frame := range slices.Chunk(points, len(setup.Tracks)) {
+	for frame := range slices.Chunk(points, len(tracks)) {
 		places := make([]int, 0, 2*len(frame))
 		for _, p := range frame {
 			places = append(places, units(p.X-left), units(p.Y-bottom))

@@ -2,7 +2,9 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -73,5 +75,26 @@ func TestReplaysOfAnySizeFitThePage(t *testing.T) {
 		if c.duration == "24h" && len(r.Takes) > 1 {
 			t.Errorf("%+v: %d long runs are recorded", c, len(r.Takes))
 		}
+	}
+}
+
+func TestATableIsLaidOutByItsHops(t *testing.T) {
+	path, err := filepath.Abs("../../../configs/scenarios/village.csv")
+	labtest.Must(t, err)
+	r := planReplay(plan(t, fmt.Sprintf("nodes = {links = %q}\ntraffic = [{senders = [1]}]", path)), 1)
+	if !slices.Equal(r.Numbers, []int{1, 2, 3, 5, 6, 9}) || len(r.Links) != 9 {
+		t.Fatalf("nodes %v, links %v", r.Numbers, r.Links)
+	}
+	ranges := func(a, b int) float64 {
+		at := r.Places[0]
+		return math.Hypot(float64(at[2*a]-at[2*b]), float64(at[2*a+1]-at[2*b+1])) * r.UnitM / r.RangeM
+	}
+	for _, link := range r.Links {
+		if got := ranges(link[0], link[1]); got < 0.6 || got > 1.4 {
+			t.Errorf("the ends of %v are %.2f ranges apart", link, got)
+		}
+	}
+	if got := ranges(0, 5); got < 2.4 {
+		t.Errorf("nodes 1 and 9 are three hops but %.2f ranges apart", got)
 	}
 }

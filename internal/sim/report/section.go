@@ -61,10 +61,14 @@ func newSection(number int, s *sweep.Sweep, r *replay) (section, error) {
 // facts leaves out what differs between the rows.
 func facts(s *sweep.Sweep) []string {
 	of := func(row sweep.Row) []string {
+		reach := fmt.Sprintf("%g m range", row.Scenario.Radio.RangeM)
+		if row.Scenario.Nodes.Links != "" {
+			reach = "links from a table"
+		}
 		return []string{
 			count(row.Scenario.Nodes.Count, "node"),
 			fmt.Sprintf("%g s", row.Scenario.Duration.Seconds()),
-			fmt.Sprintf("%g m range", row.Scenario.Radio.RangeM),
+			reach,
 			count(len(s.Protocols), "protocol"),
 			count(len(row.Runs), "seed"),
 		}

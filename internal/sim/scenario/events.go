@@ -1,8 +1,10 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/setting"
@@ -16,11 +18,15 @@ type Event struct {
 	Nodes  []int          `toml:"nodes"`
 	// Group is by default that of the first traffic.
 	Group netip.Addr `toml:"group"`
+	// Interface names the channel or wire of a cut or restore.
+	Interface string `toml:"interface"`
+
+	segment int
 }
 
 // Validate checks the rules within the table.
 func (e *Event) Validate() error {
-	if err := setting.Choose("action", &e.Action, sim.Join, sim.Leave, sim.Fail, sim.Recover); err != nil {
+	if err := setting.Choose("action", &e.Action, sim.Join, sim.Leave, sim.Fail, sim.Recover, sim.Cut, sim.Restore); err != nil {
 		return err
 	}
 	switch {
@@ -30,16 +36,20 @@ func (e *Event) Validate() error {
 		return setting.Refuse("nodes", "there are none: list them, as [3, 4]")
 	case e.Group.IsValid() && !e.takesGroup():
 		return setting.Refuse("group", "only a join or a leave has one: remove it")
+	case e.Interface != "" && !e.takesInterface():
+		return setting.Refuse("interface", "only a cut or a restore has one: remove it")
 	}
 	return checkGroup(e.Group)
 }
 
 func (e *Event) takesGroup() bool { return e.Action == sim.Join || e.Action == sim.Leave }
 
+func (e *Event) takesInterface() bool { return e.Action == sim.Cut || e.Action == sim.Restore }
+
 func (s *Scenario) resolveEvents() error {
 	for i := range s.Events {
 		e, key := &s.Events[i], fmt.Sprintf("event[%d]", i+1)
-		if err := checkNodes(key+".nodes", e.Nodes, s.Nodes.Count); err != nil {
+		if err := cmp.Or(s.Nodes.check(key+".nodes", e.Nodes), s.resolveInterface(key, e)); err != nil {
 			return err
 		}
 		switch {
@@ -55,8 +65,25 @@ func (s *Scenario) resolveEvents() error {
 	return nil
 }
 
-func (e *Event) addTo(setup *sim.Setup) {
+func (s *Scenario) resolveInterface(key string, e *Event) error {
+	if !e.takesInterface() {
+		return nil
+	}
+	e.segment = s.segmentNamed(e.Interface)
+	if e.segment < 0 {
+		return setting.Refuse(key+".interface", "%q names none: give the name of a [[channel]] or a [[wire]], or %q for the first radio", e.Interface, firstRadio)
+	}
+	members := s.segments[e.segment].nodes
 	for _, node := range e.Nodes {
-		setup.Actions = append(setup.Actions, sim.Action{At: *e.At, Verb: e.Action, Node: node, Group: e.Group})
+		if members != nil && !slices.Contains(members, node) {
+			return setting.Refuse(key+".nodes", "node %d is not on %q: choose from %v", node, e.Interface, members)
+		}
+	}
+	return nil
+}
+
+func (e *Event) addTo(setup *sim.Setup, nodes *Nodes) {
+	for _, node := range nodes.indexes(e.Nodes) {
+		setup.Actions = append(setup.Actions, sim.Action{At: *e.At, Verb: e.Action, Node: node, Group: e.Group, Segment: e.segment})
 	}
 }

@@ -50,11 +50,8 @@ func read(path string, settings []Setting) (*Scenario, origin, error) {
 			return nil, from, from.blameSetting(given, cause)
 		}
 	}
-	// A path in the file starts at the file's directory.
-	typed, found := from.settingOf("nodes.movement")
-	if movement := s.Nodes.Movement; movement != "" && !filepath.IsAbs(movement) && (!found || typed.inFile != "") {
-		s.Nodes.Movement = filepath.Join(filepath.Dir(path), movement)
-	}
+	s.Nodes.Movement = from.pathOf("nodes.movement", s.Nodes.Movement, filepath.Dir(path))
+	s.Nodes.Links = from.pathOf("nodes.links", s.Nodes.Links, filepath.Dir(path))
 	if err := tomlfile.Check(s); err != nil {
 		return nil, from, from.blame(err)
 	}
@@ -68,6 +65,9 @@ func (s *Scenario) resolve(settings []Setting) error {
 		return err
 	}
 	if err := s.Nodes.resolve(s.Duration); err != nil {
+		return err
+	}
+	if err := s.resolveSegments(); err != nil {
 		return err
 	}
 	if err := s.resolveTraffic(); err != nil {
@@ -89,6 +89,15 @@ func (o origin) settingOf(key string) (Setting, bool) {
 		}
 	}
 	return Setting{}, false
+}
+
+// pathOf starts a key's path at the scenario's directory, unless it was typed on the command line.
+func (o origin) pathOf(key, path, directory string) string {
+	typed, found := o.settingOf(key)
+	if path == "" || filepath.IsAbs(path) || found && typed.inFile == "" {
+		return path
+	}
+	return filepath.Join(directory, path)
 }
 
 // blame leads a refusal to the setting or the line that gave its key a value.

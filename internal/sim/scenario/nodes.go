@@ -3,9 +3,11 @@ package scenario
 import (
 	"cmp"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/setting"
+	"github.com/mcastd/mcastd/internal/sim/linktable"
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 
@@ -15,11 +17,12 @@ const (
 	maxLegs = 10e6
 )
 
-// Nodes is the [nodes] table. It places them in one of four ways: by a movement
-// file, at listed positions, on a grid, or at random.
+// Nodes is the [nodes] table. It places them in one of five ways: by a movement
+// file, at listed positions, on a grid, at random, or nowhere, with a table of links.
 type Nodes struct {
 	Count     int         `toml:"count" range:"1,2000"`
 	Movement  string      `toml:"movement"`
+	Links     string      `toml:"links"`
 	Positions [][]float64 `toml:"positions" range:"-1e7,1e7"`
 
 	SpacingM float64 `toml:"spacing_m" range:"0.001,100000"`
@@ -32,6 +35,7 @@ type Nodes struct {
 	Pause       time.Duration `toml:"pause" range:"0s,24h"`
 
 	fixed []mobility.Track // unless they are drawn
+	table *linktable.Table
 }
 
 // Validate refuses keys of two ways at once, since one would be ignored.
@@ -42,6 +46,7 @@ func (n *Nodes) Validate() error {
 		way   int
 		given bool
 	}{
+		{"links", 5, n.Links != ""},
 		{"movement", 1, n.Movement != ""}, {"positions", 2, n.Positions != nil},
 		{"spacing_m", 3, n.SpacingM != 0}, {"columns", 3, n.Columns != 0},
 		{"width_m", 4, n.WidthM != 0}, {"height_m", 4, n.HeightM != 0}, {"speed_mps", 4, n.SpeedMps != 0},
@@ -69,7 +74,7 @@ func (n *Nodes) Validate() error {
 	return nil
 }
 
-// resolve reads the movement file, and settles Count.
+// resolve reads the movement file or the table, and settles Count.
 func (n *Nodes) resolve(duration time.Duration) error {
 	switch {
 	case n.Movement != "":
@@ -77,6 +82,12 @@ func (n *Nodes) resolve(duration time.Duration) error {
 		if n.fixed, err = mobility.LoadNS2(n.Movement); err != nil {
 			return setting.Refuse("nodes.movement", "%w", err)
 		}
+	case n.Links != "":
+		var err error
+		if n.table, err = linktable.Load(n.Links); err != nil {
+			return setting.Refuse("nodes.links", "%w", err)
+		}
+		n.fixed = slices.Repeat([]mobility.Track{mobility.Still(mobility.Point{})}, len(n.table.Numbers))
 	case len(n.Positions) > mobility.MaxNodes:
 		return setting.Refuse("nodes.positions", "%d nodes are past the limit of %d", len(n.Positions), mobility.MaxNodes)
 	case len(n.Positions) > 0:
@@ -84,7 +95,7 @@ func (n *Nodes) resolve(duration time.Duration) error {
 			n.fixed = append(n.fixed, mobility.Still(mobility.Point{X: p[0], Y: p[1]}))
 		}
 	case n.Count == 0:
-		return setting.Refuse("nodes", "there are no nodes: give count, positions or movement")
+		return setting.Refuse("nodes", "there are no nodes: give count, positions, movement or links")
 	case n.SpacingM != 0:
 		columns := cmp.Or(n.Columns, n.Count)
 		for i := range n.Count {

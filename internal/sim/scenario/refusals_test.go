@@ -77,6 +77,19 @@ func TestRefusalsGiveLineAndCause(t *testing.T) {
 		{event + "action = 'fail'\nat = '1s'\nnodes = [1]\ngroup = '239.1.1.1'", "9: event[1].group: only a join or a leave has one"},
 		{five + "[[event]]\naction = 'join'\nat = '1s'\nnodes = [1]", "3: event[1]: there is no traffic to take a group from"},
 
+		{event + "action = 'fail'\nat = '1s'\nnodes = [1]\ninterface = 'radio'", "9: event[1].interface: only a cut or a restore has one"},
+		{event + "action = 'cut'\nat = '1s'\nnodes = [1]\ninterface = 'lan'", `9: event[1].interface: "lan" names none`},
+		{event + "action = 'cut'\nat = '1s'\nnodes = [1]\n[[wire]]\nnodes = [1, 2]", `5: event[1].interface: "" names none`},
+		{event + "action = 'cut'\nat = '1s'\nnodes = [3]\ninterface = 'lan'\n[[wire]]\nname = 'lan'\nnodes = [1, 2]", `8: event[1].nodes: node 3 is not on "lan"`},
+
+		{five + "links = 'absent'", "3: nodes.links: absent: no such file"},
+		{five + "links = 'a.csv'\nspeed_mps = 1", "4: nodes.speed_mps: it has no effect beside links"},
+		{five + "[[wire]]\nnodes = [1]", "4: wire[1].nodes: it must join two nodes or more"},
+		{five + "[[wire]]\nnodes = [1, 5]", "4: wire[1].nodes: there is no node 5"},
+		{five + "[[wire]]\nnodes = [1, 2]\nname = 'Radio'", `5: wire[1].name: "Radio" is taken`},
+		{five + "[[channel]]\nnodes = [1, 2]\nbroadcast_mbps = 6", "5: channel[1].broadcast_mbps: 6 is not a rate of the dsss preset"},
+		{five + strings.Repeat("[[channel]]\nnodes = [1, 2]\n", 17), "35: channel[17]: it is past the limit of 16 channels"},
+
 		{sweep + "protocols = ['puma', 'PUMA']", "6: sweep.protocols: puma is listed twice"},
 		{sweep + "protocols = ['x']", `6: sweep.protocols: unknown protocol "x"`},
 		{sweep + "vary = ['duration']", `6: sweep.vary[1]: "duration" is not KEY=VALUE`},

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcastd/mcastd/internal/base/setting"
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/sim"
 	"github.com/mcastd/mcastd/internal/sim/medium"
@@ -21,17 +20,21 @@ type Scenario struct {
 	Duration    time.Duration `toml:"duration" range:"1s,24h"`
 	Seed        uint64        `toml:"seed"`
 	config.Routing
-	Nodes   Nodes         `toml:"nodes"`
-	Radio   medium.Config `toml:"radio"`
-	Traffic []Traffic     `toml:"traffic"`
-	Events  []Event       `toml:"event"`
-	Sweep   Sweep         `toml:"sweep"`
+	Nodes    Nodes         `toml:"nodes"`
+	Radio    medium.Config `toml:"radio"`
+	Channels []Channel     `toml:"channel"`
+	Wires    []Wire        `toml:"wire"`
+	Traffic  []Traffic     `toml:"traffic"`
+	Events   []Event       `toml:"event"`
+	Sweep    Sweep         `toml:"sweep"`
+
+	segments []segment
 }
 
 func defaults() *Scenario {
 	return &Scenario{
 		Duration: 300 * time.Second, Seed: 1,
-		Routing: config.DefaultRouting(), Radio: medium.DefaultConfig(), Sweep: Sweep{Seeds: 1},
+		Routing: config.DefaultRouting(), Sweep: Sweep{Seeds: 1},
 	}
 }
 
@@ -45,31 +48,17 @@ const (
 // It is safe for concurrent use.
 func (s *Scenario) Setup(seed uint64) *sim.Setup {
 	stream := func(number int64) *rand.Rand { return rand.New(rand.NewPCG(seed, uint64(number))) }
-	setup := &sim.Setup{Seed: seed, Duration: s.Duration, Radio: s.Radio, Protocol: s.Choice(), Settings: s.Settings}
+	setup := &sim.Setup{Seed: seed, Duration: s.Duration, Links: s.Nodes.table, Radio: s.Radio, Protocol: s.Choice(), Settings: s.Settings}
 	for n := range s.Nodes.Count {
 		setup.Tracks = append(setup.Tracks, s.Nodes.track(n, stream(firstNodeStream+int64(n)), s.Duration))
 	}
+	s.addSegmentsTo(setup)
 	for i := range s.Traffic {
-		s.Traffic[i].addTo(setup, stream(firstTrafficStream+int64(i)))
+		s.Traffic[i].addTo(setup, &s.Nodes, stream(firstTrafficStream+int64(i)))
 	}
 	for _, event := range s.Events {
-		event.addTo(setup)
+		event.addTo(setup, &s.Nodes)
 	}
 	slices.SortStableFunc(setup.Actions, func(a, b sim.Action) int { return cmp.Compare(a.At, b.At) })
 	return setup
-}
-
-// checkNodes refuses a list with a node that does not exist or comes twice.
-func checkNodes(key string, nodes []int, count int) error {
-	listed := make([]bool, count)
-	for _, n := range nodes {
-		switch {
-		case n < 0 || n >= count:
-			return setting.Refuse(key, "there is no node %d: they are numbered from 0 to %d", n, count-1)
-		case listed[n]:
-			return setting.Refuse(key, "node %d is listed twice: keep one", n)
-		}
-		listed[n] = true
-	}
-	return nil
 }

@@ -174,12 +174,16 @@ func TestManualHasEveryKey(t *testing.T) {
 	s := defaults()
 	for heading, table := range map[string]any{
 		"Top of the file": s, "[nodes]": &s.Nodes, "[radio]": &s.Radio, "[sweep]": &s.Sweep, "[[traffic]]": new(Traffic), "[[event]]": new(Event),
+		"[[wire]]": new(Wire), "[[channel]]": new(Channel),
 	} {
 		_, section, _ := strings.Cut(string(manual), "\n## "+heading+"\n")
 		section, _, _ = strings.Cut(section, "\n## ")
 		for _, key := range tomlfile.Keys(table) {
-			if strings.Contains(key.Name, ".") || key.Name == "traffic" || key.Name == "event" {
+			if strings.Contains(key.Name, ".") || slices.Contains([]string{"traffic", "event", "channel", "wire"}, key.Name) {
 				continue // a table, with a section here or in configuration.md
+			}
+			if heading == "[[channel]]" && slices.ContainsFunc(tomlfile.Keys(&s.Radio), func(k tomlfile.Key) bool { return k.Name == key.Name }) {
+				continue
 			}
 			_, row, found := strings.Cut(section, "\n| `"+key.Name+"` |")
 			row, _, _ = strings.Cut(row, "\n")

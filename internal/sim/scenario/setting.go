@@ -50,7 +50,7 @@ func (s *Scenario) makeWayFor(setting Setting) {
 	switch setting.Key {
 	case "protocol":
 		s.Sweep.Protocols = nil
-	case "nodes.movement", "nodes.positions":
+	case "nodes.movement", "nodes.positions", "nodes.links":
 		s.Nodes = Nodes{}
 	}
 	for i := range s.Traffic {

@@ -91,7 +91,7 @@ func (s *Scenario) resolveTraffic() error {
 			t.Group = s.freeGroups(unused, t.Groups)
 			unused = after(t.Group, t.Groups)
 		}
-		if err := cmp.Or(t.checkNodes(key, s.Nodes.Count), t.resolveTimes(key, s.Duration)); err != nil {
+		if err := cmp.Or(t.checkNodes(key, &s.Nodes), t.resolveTimes(key, s.Duration)); err != nil {
 			return err
 		}
 		if last := after(t.Group, t.Groups-1); !wire.Routable(last) {
@@ -152,8 +152,8 @@ func (t *Traffic) joiners() int {
 	return len(t.Receivers) + t.ReceiverCount
 }
 
-func (t *Traffic) checkNodes(key string, count int) error {
-	if err := cmp.Or(checkNodes(key+".senders", t.Senders, count), checkNodes(key+".receivers", t.Receivers, count)); err != nil {
+func (t *Traffic) checkNodes(key string, nodes *Nodes) error {
+	if err := cmp.Or(nodes.check(key+".senders", t.Senders), nodes.check(key+".receivers", t.Receivers)); err != nil {
 		return err
 	}
 	needed := t.senderCount() + len(t.Receivers) + t.ReceiverCount
@@ -163,8 +163,8 @@ func (t *Traffic) checkNodes(key string, count int) error {
 	switch drawn := t.SenderCount+t.ReceiverCount > 0; {
 	case t.senderCount() == 0:
 		return setting.Refuse(key+".senders", "nobody sends: list the senders, or give sender_count")
-	case drawn && needed > count:
-		return setting.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, count)
+	case drawn && needed > nodes.Count:
+		return setting.Refuse(key, "its senders and receivers need %d nodes, and there are %d: draw fewer, or set senders_join", needed, nodes.Count)
 	case t.SendersJoin && t.ReceiverCount != 0 && t.ReceiverCount < t.senderCount():
 		return setting.Refuse(key+".receiver_count", "it counts the %d senders that join: raise it", t.senderCount())
 	}
@@ -199,9 +199,9 @@ func (t *Traffic) resolveTimes(key string, duration time.Duration) error {
 	return nil
 }
 
-func (t *Traffic) addTo(setup *sim.Setup, random *rand.Rand) {
+func (t *Traffic) addTo(setup *sim.Setup, nodes *Nodes, random *rand.Rand) {
 	for i := range t.Groups {
-		senders, receivers := t.draw(random.Perm(len(setup.Tracks)))
+		senders, receivers := t.draw(nodes, random.Perm(len(setup.Tracks)))
 		flow := sim.Flow{
 			Group: after(t.Group, i), Senders: senders, Pattern: t.Pattern, Rate: t.groupRate(),
 			Size: cmp.Or(t.Size, defaultSize), Start: *t.Start, Stop: *t.Stop,
@@ -219,8 +219,8 @@ func (t *Traffic) addTo(setup *sim.Setup, random *rand.Rand) {
 
 // draw takes senders from the front of a shuffled list and receivers from its
 // back, so that a sweep of either number leaves the other nodes as they are.
-func (t *Traffic) draw(shuffled []int) (senders, receivers []int) {
-	senders, receivers = slices.Clone(t.Senders), slices.Clone(t.Receivers)
+func (t *Traffic) draw(nodes *Nodes, shuffled []int) (senders, receivers []int) {
+	senders, receivers = nodes.indexes(t.Senders), nodes.indexes(t.Receivers)
 	for _, node := range shuffled {
 		if len(senders) < t.SenderCount && (t.SendersJoin || !slices.Contains(receivers, node)) {
 			senders = append(senders, node)

@@ -11,6 +11,10 @@
  * @property {number} height
  * @property {number} range_m
  * @property {boolean} smooth
+ * @property {number[] | null} numbers
+ * @property {number[][] | null} links
+ * @property {number[][] | null} wires
+ * @property {{nodes: number[], range_m: number}[] | null} channels
  * @property {{states: number[][][], delivered: number[], expected: number[]}[]} takes
  */
 /** @typedef {{x: number, y: number}} Point */
@@ -21,7 +25,7 @@ const PARENT_UNIT = 32;
 
 const COLORS = {
   down: "#c2183c", sender: "#ef8a00", receiver: "#009e73", relay: "#0b62a4", core: "#a1239b",
-  other: "#98a2b0", parent: "#33415a", idleParent: "#aab4c2", link: "#dce2ea", text: "#586272",
+  other: "#98a2b0", parent: "#33415a", idleParent: "#aab4c2", link: "#dce2ea", further: "#e6cf9c", text: "#586272",
 };
 /** A whole replay lasts this long at normal speed. */
 const PLAY_SECONDS = 40;
@@ -139,6 +143,27 @@ function linksOf(points, states, range) {
 }
 
 /**
+ * Draws the first radio's links, and over them the wires and further channels.
+ * @param {Brush} brush @param {Replay} replay @param {Point[]} points @param {number[]} states @param {number} zoom
+ */
+function drawLinks(brush, replay, points, states, zoom) {
+  const listed = (/** @type {number[][]} */ pairs) =>
+    pairs.filter((pair) => pair.every((node) => !(states[node] & FLAGS.down))).map((pair) => pair.map((node) => points[node]));
+  // Places are rounded, so nodes exactly a range apart need a unit of slack.
+  const reach = (/** @type {number} */ metres) => zoom * (metres / replay.unit_m + 1);
+  strokeLines(brush, replay.links ? listed(replay.links) : linksOf(points, states, reach(replay.range_m)), COLORS.link, 1);
+  strokeLines(brush, listed(replay.wires ?? []), COLORS.further, 4);
+  for (const { nodes, range_m } of replay.channels ?? []) {
+    strokeLines(brush, linksOf(nodes.map((n) => points[n]), nodes.map((n) => states[n]), reach(range_m)), COLORS.further, 1.5);
+  }
+}
+
+/** What the scenario calls a node. @param {Replay} replay @param {number} node */
+function numberOf(replay, node) {
+  return String(replay.numbers?.[node] ?? node);
+}
+
+/**
  * @param {HTMLCanvasElement} canvas
  * @param {Replay} replay
  * @param {number} position a frame's number, or between two
@@ -159,8 +184,7 @@ function drawField(canvas, replay, position, states) {
   const room = Math.sqrt((zoom * replay.width + margin) * (zoom * replay.height + margin) / points.length);
   const radius = Math.max(1.5, Math.min(FULL_RADIUS, room / 9));
 
-  // Places are rounded, so nodes exactly a range apart need a unit of slack.
-  strokeLines(brush, linksOf(points, states, zoom * (range + 1)), COLORS.link, 1);
+  drawLinks(brush, replay, points, states, zoom);
   states.forEach((state, node) => {
     const parent = Math.floor(state / PARENT_UNIT) - 1;
     if (!points[parent]) return;
@@ -172,7 +196,8 @@ function drawField(canvas, replay, position, states) {
   for (const node of coreLast) drawNode(brush, points[node], states[node], radius);
 
   brush.fillStyle = COLORS.text;
-  if (radius > 0.75 * FULL_RADIUS) points.forEach((p, node) => brush.fillText(String(node), p.x + radius * 1.5, p.y - radius * 1.2));
+  if (radius > 0.75 * FULL_RADIUS) points.forEach((p, node) => brush.fillText(numberOf(replay, node), p.x + radius * 1.5, p.y - radius * 1.2));
+  if (replay.links) return; // A table has no distances.
   const ruler = Math.min(1, 2 ** Math.floor(Math.log2(width / 2 / (zoom * range))));
   const end = margin + zoom * range * ruler, y = height + footer / 2 - 2;
   strokeLines(brush, [[{ x: margin, y: y - 4 }, { x: margin, y }, { x: end, y }, { x: end, y: y - 4 }]], COLORS.text, 1);
@@ -181,18 +206,19 @@ function drawField(canvas, replay, position, states) {
 
 /**
  * Draws one symbol of the key, and counts the nodes that have it.
- * @param {HTMLCanvasElement} canvas @param {number[]} states
+ * @param {HTMLCanvasElement} canvas @param {Replay} replay @param {number[]} states
  */
-function drawKey(canvas, states) {
+function drawKey(canvas, replay, states) {
   const brush = freshBrush(canvas), symbol = canvas.dataset.symbol ?? "";
   const left = { x: 3, y: 15 }, right = { x: 25, y: 15 };
   if (symbol === "link") return strokeLines(brush, [[left, right]], COLORS.link, 2);
+  if (symbol === "further") return strokeLines(brush, [[left, right]], COLORS.further, 3);
   if (symbol === "parent") return drawArrow(brush, left, right, 0, COLORS.parent);
   const flag = /** @type {Record<string, number>} */ (FLAGS)[symbol] ?? 0;
   drawNode(brush, { x: 14, y: 15 }, flag, FULL_RADIUS);
   const nodes = [...states.keys()].filter((node) => (flag ? states[node] & flag : states[node] % PARENT_UNIT === 0));
   const figure = /** @type {Element} */ (canvas.nextElementSibling);
-  figure.textContent = flag === FLAGS.core && nodes.length === 1 ? `#${nodes[0]}` : String(nodes.length);
+  figure.textContent = flag === FLAGS.core && nodes.length === 1 ? `#${numberOf(replay, nodes[0])}` : String(nodes.length);
 }
 
 /** @param {string} json a string of gzipped JSON, in base 64 @returns {Promise<Replay>} */
@@ -222,7 +248,7 @@ async function startReplay(root) {
     find(root, ".delivered b", HTMLElement).textContent =
       take.expected[frame] ? `${(100 * take.delivered[frame] / take.expected[frame]).toFixed(1)} %` : "–";
     drawField(field, replay, position, states);
-    find(root, ".key", HTMLElement).querySelectorAll("canvas").forEach((symbol) => drawKey(symbol, states));
+    find(root, ".key", HTMLElement).querySelectorAll("canvas").forEach((symbol) => drawKey(symbol, replay, states));
   }
 
   function pause() {
