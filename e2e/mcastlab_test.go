@@ -156,6 +156,17 @@ func TestLabRunsAScript(t *testing.T) {
 	tm.expectGone(nil)
 }
 
+func TestLabFromATableOfLinks(t *testing.T) {
+	t.Parallel()
+	tm := newTerminal(t)
+	tm.refuse("a lab cannot have node 0", "links", writeFile(t, "from,to,delivery\n0,1,1"))
+	cmd, out := tm.lab("links", writeFile(t, "from,to,delivery\n2,7,0.9\n7,2,0.6\n7,9,1"))
+	cmd.Stdin = strings.NewReader("log 3\nstatus\nquit\n")
+	_ = cmd.Run() // It fails, for the node that is not there.
+	expectLines(t, out.String(), "there is no node 3", `^2 +7 +up +10% `, `^7 +2 +up +40% `, `^7 +10\.77\.0\.7 .* 2,9$`, `^9 .* -$`)
+	tm.expectGone(nil)
+}
+
 func TestLabRefusesBadInput(t *testing.T) {
 	t.Parallel()
 	tm := newTerminal(t)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"sync"
 
 	"github.com/mcastd/mcastd/internal/lab/air"
@@ -50,12 +51,12 @@ func (l *Lab) build(topology Topology, options Options) (err error) {
 	if l.air, err = air.New(); err != nil {
 		return err
 	}
-	for number := 1; number <= topology.Nodes; number++ {
+	for index := range topology.Nodes {
 		space, err := ns.New()
 		if err != nil {
 			return err
 		}
-		l.nodes = append(l.nodes, &Node{Namespace: space, Number: number, lab: l})
+		l.nodes = append(l.nodes, &Node{Namespace: space, Number: topology.Number(index), lab: l})
 	}
 	if l.dir, err = claimDir(options.Name); err != nil {
 		return err
@@ -113,14 +114,30 @@ func (l *Lab) Means() air.Means { return l.air.Means() }
 func (l *Lab) Nodes() []*Node { return l.nodes }
 
 // Node returns a node that is known to exist. Find is for numbers from users.
-func (l *Lab) Node(number int) *Node { return l.nodes[number-1] }
+func (l *Lab) Node(number int) *Node {
+	index, found := slices.BinarySearchFunc(l.nodes, number, func(n *Node, number int) int { return n.Number - number })
+	if !found {
+		return nil
+	}
+	return l.nodes[index]
+}
 
 // Find returns a node, or says which there are.
 func (l *Lab) Find(number int) (*Node, error) {
-	if err := checkNode(number, len(l.nodes)); err != nil {
-		return nil, err
+	node := l.Node(number)
+	if node == nil {
+		return nil, fmt.Errorf("there is no node %d: the nodes are %s", number, l.Numbering())
 	}
-	return l.Node(number), nil
+	return node, nil
+}
+
+// Numbering says which nodes there are, as in "1 to 5".
+func (l *Lab) Numbering() string {
+	first, last := l.nodes[0].Number, l.nodes[len(l.nodes)-1].Number
+	if last-first+1 > len(l.nodes) {
+		return fmt.Sprintf("%d to %d but for the table's gaps", first, last)
+	}
+	return fmt.Sprintf("%d to %d", first, last)
 }
 
 // Usage is what all the nodes have put on the air.

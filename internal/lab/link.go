@@ -20,10 +20,12 @@ type Link struct {
 
 // Link returns both directions between two nodes' first radios.
 func (l *Lab) Link(a, b int) Link {
-	if err := cmp.Or(checkNode(a, len(l.nodes)), checkNode(b, len(l.nodes))); err != nil {
+	first, firstErr := l.Find(a)
+	second, secondErr := l.Find(b)
+	if err := cmp.Or(firstErr, secondErr); err != nil {
 		return Link{err: err}
 	}
-	link := l.Between(l.Node(a).Radio, l.Node(b).Radio)
+	link := l.Between(first.Radio, second.Radio)
 	link.name = fmt.Sprintf("nodes %d and %d", a, b)
 	return link
 }

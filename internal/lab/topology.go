@@ -15,7 +15,9 @@ type Quality = air.Quality
 // Topology is nodes, numbered from 1, and which of them are in range.
 type Topology struct {
 	Nodes int
-	Edges []Edge
+	// Numbers, unless nil, has the nodes' numbers in rising order, and may leave gaps.
+	Numbers []int
+	Edges   []Edge
 }
 
 // Edge puts two nodes in range of each other.
@@ -59,6 +61,14 @@ func Grid(columns, rows int) Topology {
 		}
 	}
 	return t
+}
+
+// Number is that of a node, by its place in order from 0.
+func (t Topology) Number(index int) int {
+	if t.Numbers == nil {
+		return index + 1
+	}
+	return t.Numbers[index]
 }
 
 func checkSize(nodes int) error {

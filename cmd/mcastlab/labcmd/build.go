@@ -40,6 +40,7 @@ Node N has the radio wlan0 with the address 10.77.0.N.`,
 		buildCommand(name, "ring NODES", "Nodes in a circle", sized(lab.Ring)),
 		buildCommand(name, "grid COLUMNSxROWS", "Nodes numbered row by row", parseGrid),
 		buildCommand(name, "file PATH", "The nodes and links of a TOML file", lab.LoadTopology),
+		buildCommand(name, "links FILE", "The nodes and links of a CSV table of from,to,delivery", lab.LoadLinks),
 		scenarioCommand(name),
 	)
 	for _, steer := range steeringCommands(func(cmd *cobra.Command, r request) error { return send(*name, r, os.Stdin, cmd.OutOrStdout()) }) {
@@ -178,8 +179,8 @@ func (s *settings) run(cmd *cobra.Command, topology lab.Topology, playing *playb
 	if cmd.Flags().Changed("name") {
 		steer += " --name " + s.Name
 	}
-	fmt.Fprintf(cmd.OutOrStdout(), "The lab is ready: nodes 1 to %d, with sockets and logs in %s.\n"+
-		"Type help, or steer it from another terminal: %s status\n", topology.Nodes, mesh.Dir(), steer)
+	fmt.Fprintf(cmd.OutOrStdout(), "The lab is ready: nodes %s, with sockets and logs in %s.\n"+
+		"Type help, or steer it from another terminal: %s status\n", mesh.Numbering(), mesh.Dir(), steer)
 	if playing != nil {
 		stopPlaying := playing.start(running, cmd.OutOrStdout())
 		defer func() { err = errors.Join(stopPlaying(), err) }()

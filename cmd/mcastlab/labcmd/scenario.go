@@ -31,7 +31,8 @@ func scenarioCommand(name *string) *cobra.Command {
 		Long: `Replay a simulator's scenario on real daemons, in real time.
 
 Two nodes have a link while they are in range. Scenarios count from 0 and labs
-from 1: the scenario's node 0 is the lab's node 1, with the address 10.77.0.1.`,
+from 1: the scenario's node 0 is the lab's node 1, with the address 10.77.0.1.
+Nodes from a table of links keep its numbers.`,
 		Example: `  mcastlab lab scenario configs/scenarios/rescue.toml --seed 2
   mcastlab lab scenario configs/scenarios/line.toml --traffic --set duration=20s`,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -86,7 +87,11 @@ type playback struct {
 // start plays until stop is called. A failure ends the lab, as does the end of traffic.
 func (p *playback) start(s *session, out io.Writer) (stop func() error) {
 	_, length := p.Progress()
-	fmt.Fprintf(out, "Playing %s of the scenario. Its node 0 is node 1 here, at 10.77.0.1, and so on.\n", length)
+	numbering := "Its node 0 is node 1 here, at 10.77.0.1, and so on."
+	if p.Topology.Numbers != nil {
+		numbering = "Its nodes keep the numbers of its table."
+	}
+	fmt.Fprintf(out, "Playing %s of the scenario. %s\n", length, numbering)
 	// Not the command's context, which a Ctrl-C that is meant for an exec ends.
 	ctx, cancel := context.WithCancel(context.Background())
 	outcome := make(chan error, 1)

@@ -94,7 +94,7 @@ func (a *applications) join(node int, g *group) error {
 		return nil
 	}
 	// Naming the device lets a node join while its daemon is down.
-	receiver, err := traffic.Join(a.mesh.Node(labNumber(node)), g.address, a.device)
+	receiver, err := traffic.Join(a.mesh.Nodes()[node], g.address, a.device)
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (a *applications) send(node int, g *group, size int) error {
 		return nil
 	}
 	if g.senders[node] == nil {
-		sender, err := traffic.NewSender(a.mesh.Node(labNumber(node)), g.address)
+		sender, err := traffic.NewSender(a.mesh.Nodes()[node], g.address)
 		if err != nil {
 			return err
 		}

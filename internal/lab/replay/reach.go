@@ -8,7 +8,7 @@ import (
 	"github.com/mcastd/mcastd/internal/sim/mobility"
 )
 
-// labNumber is the lab's number for a scenario's node.
+// labNumber is the lab's number for a node that has a position.
 func labNumber(node int) int { return node + 1 }
 
 // A linkChange is two of the lab's nodes coming into range, or leaving it.

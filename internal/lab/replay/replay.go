@@ -1,5 +1,5 @@
 // Package replay plays a simulator's scenario on a lab's daemons, in real time.
-// The scenario's node 0 is the lab's node 1.
+// The scenario's node 0 is the lab's node 1, unless a table of links numbers them.
 package replay
 
 import (
@@ -25,7 +25,7 @@ const linkInterval = 20 * time.Millisecond
 type Options struct {
 	// Config is a file whose keys take the place of the scenario's.
 	Config string
-	// Quality is that of every link.
+	// Quality is that of every link. Its loss comes on top of the scenario's.
 	Quality lab.Quality
 	// Traffic plays the joins and packets too.
 	Traffic bool
@@ -42,15 +42,18 @@ type Replay struct {
 	clock   clock
 
 	mu    sync.Mutex
-	reach *reach
+	reach *reach // nil under a table of links
 }
 
-// New draws the run of a scenario's seed, or refuses one that is too large for a lab.
+// New draws the run of a scenario's seed, or refuses one that a lab cannot play.
 func New(s *scenario.Scenario, options Options) (_ *Replay, err error) {
 	if s.Nodes.Count > lab.MaxNodes {
 		return nil, fmt.Errorf("the scenario has %d nodes, past the lab's limit of %d: use fewer, or run it with `mcastlab sim`", s.Nodes.Count, lab.MaxNodes)
 	}
 	r := &Replay{setup: s.Setup(s.Seed), options: options}
+	if err := checkSupport(r.setup); err != nil {
+		return nil, err
+	}
 	if options.Traffic {
 		if err := checkTraffic(r.setup); err != nil {
 			return nil, err
@@ -59,10 +62,24 @@ func New(s *scenario.Scenario, options Options) (_ *Replay, err error) {
 	if r.config, err = daemonConfig(s.Routing, options.Config); err != nil {
 		return nil, err
 	}
-	r.reach = newReach(r.setup)
-	r.Topology = r.reach.topology(options.Quality)
+	r.options.Quality.Loss = eitherLoss(options.Quality.Loss, r.setup.Radio.Loss)
+	if r.setup.Links == nil {
+		r.reach = newReach(r.setup)
+		r.Topology = r.reach.topology(r.options.Quality)
+		return r, nil
+	}
+	if r.Topology, err = lab.FromTable(r.setup.Links); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Nodes.Links, err)
+	}
+	for i := range r.Topology.Edges {
+		edge := &r.Topology.Edges[i]
+		edge.Loss, edge.Delay = eitherLoss(edge.Loss, r.options.Quality.Loss), options.Quality.Delay
+	}
 	return r, nil
 }
+
+// eitherLoss is the share of frames lost to two independent causes.
+func eitherLoss(a, b float64) float64 { return a + b*(1-a) }
 
 // WriteConfig puts the daemons' configuration among a lab's files, and returns its path.
 func (r *Replay) WriteConfig(mesh *lab.Lab) (string, error) {
@@ -80,7 +97,11 @@ func (r *Replay) Progress() (played, length time.Duration) {
 }
 
 // InRange reports whether the scenario has two different nodes of the lab in range at present.
+// Nodes of a table never move out of range.
 func (r *Replay) InRange(a, b int) bool {
+	if r.reach == nil {
+		return true
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.reach.inRange(a, b)
@@ -114,6 +135,9 @@ func (r *Replay) Play(ctx context.Context, mesh *lab.Lab, daemonFlags []string) 
 }
 
 func (r *Replay) playLinks(ctx context.Context, mesh *lab.Lab) error {
+	if r.reach == nil {
+		return r.clock.await(ctx, r.setup.Duration)
+	}
 	for at := time.Duration(0); at < r.setup.Duration; {
 		if err := r.clock.await(ctx, at+linkInterval); err != nil {
 			return err
@@ -141,7 +165,7 @@ func (r *Replay) changeLink(mesh *lab.Lab, change linkChange) error {
 
 func (r *Replay) playFailures(ctx context.Context, node *lab.Node, daemonFlags []string) error {
 	for _, action := range r.setup.Actions {
-		if labNumber(action.Node) != node.Number || action.Verb != sim.Fail && action.Verb != sim.Recover {
+		if r.Topology.Number(action.Node) != node.Number || action.Verb != sim.Fail && action.Verb != sim.Recover {
 			continue
 		}
 		if err := r.clock.await(ctx, action.At); err != nil {
@@ -164,7 +188,7 @@ func (r *Replay) playTraffic(ctx context.Context, apps *applications) error {
 			return err
 		}
 		if err := apps.take(step); err != nil {
-			return fmt.Errorf("node %d: %w", labNumber(step.Node), err)
+			return fmt.Errorf("node %d: %w", r.Topology.Number(step.Node), err)
 		}
 	}
 	return nil

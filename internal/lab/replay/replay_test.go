@@ -151,10 +151,29 @@ func TestRefusals(t *testing.T) {
 	for want, text := range map[string]string{
 		"251 nodes, past the lab's limit of 250": "nodes.count = 251",
 		"no traffic to play":                     "nodes.count = 250",
+		"cannot play a [[wire]]":                 "nodes.count = 2\nwire = [{nodes = [0, 1]}]",
+		"cannot play a [[channel]]":              "nodes.count = 2\nchannel = [{nodes = [0, 1]}]",
+		"cuts or restores":                       "nodes.count = 2\nevent = [{at = '1s', action = 'cut', interface = 'radio', nodes = [0]}]",
+		"loss in bursts":                         "nodes.count = 2\nradio.loss_burst = '1s'",
+		"HaLow":                                  "nodes.count = 2\nradio.preset = 'halow'",
+		"its busy time":                          "nodes.count = 2\nradio.survey = true",
 		"would deliver":                          "nodes.count = 50\ntraffic = [{senders = [0], receiver_count = 49, rate = 1000}]",
 	} {
 		if _, err := New(load(t, text), Options{Traffic: true}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestATableKeepsItsNumbersAndAddsItsLoss(t *testing.T) {
+	table := writeFile(t, "from,to,delivery\n7,3,0.5\n3,7,1\n")
+	r, err := New(load(t, "radio.loss = 0.5\nnodes.links = '"+table+"'"), Options{Quality: lab.Quality{Delay: time.Second}})
+	labtest.Must(t, err)
+	want := lab.Topology{Nodes: 2, Numbers: []int{3, 7}, Edges: []lab.Edge{
+		{A: 3, B: 7, OneWay: true, Quality: lab.Quality{Loss: 0.5, Delay: time.Second}},
+		{A: 7, B: 3, OneWay: true, Quality: lab.Quality{Loss: 0.75, Delay: time.Second}},
+	}}
+	if !reflect.DeepEqual(r.Topology, want) {
+		t.Errorf("got %+v, want %+v", r.Topology, want)
 	}
 }
