@@ -52,7 +52,7 @@ func (h *host) start(now time.Duration) {
 
 func (h *host) tellRadio(now time.Duration, radio int) {
 	p := h.ports[radio]
-	description := node.Radio{Name: p.name, MAC: p.macOf(h.number), MTU: radioMTU}
+	description := node.Radio{Name: p.name, MAC: p.macOf(h.number), MTU: radioMTU, Wired: p.air == nil}
 	if p.driver.Rates {
 		description.BroadcastMbps, description.UnicastMbps = p.Mbps()
 	}
@@ -134,7 +134,7 @@ func (h *host) survey(now time.Duration) {
 			continue
 		}
 		counters := p.Survey(h.number)
-		survey := linkmon.Survey{Queued: float64(counters.Queued)}
+		survey := linkmon.Survey{Queued: float64(counters.Queued), SentBytes: counters.SentBytes}
 		if p.driver.Survey {
 			survey.Active, survey.Busy = now, counters.Busy
 		}
@@ -153,10 +153,29 @@ func (h *host) receive(now time.Duration, s *segment, frame *medium.Frame, signa
 	} else {
 		h.router.Receive(now, radio, from, frame.Payload)
 	}
-	if signalDBm != medium.NoSignal {
-		h.reading[0] = linkmon.Reading{MAC: from, SignalDBm: signalDBm}
+	if s.air != nil {
+		h.reading[0] = linkmon.Reading{MAC: from, SignalDBm: signalDBm, UnicastMbps: s.air.UnicastMbps(h.number, frame.From)}
 		h.router.Observe(now, radio, h.reading[:])
 	}
+	h.rearm()
+}
+
+func (h *host) overflowed(now time.Duration, s *segment, frame *medium.Frame) {
+	radio, up := h.radioOn(s)
+	if !up {
+		return
+	}
+	kind, _ := wire.Classify(frame.Payload)
+	h.router.Overflowed(now, radio, kind)
+	h.rearm()
+}
+
+func (h *host) acknowledged(now time.Duration, s *segment, station int, acked bool) {
+	radio, up := h.radioOn(s)
+	if !up {
+		return
+	}
+	h.router.Acknowledged(now, radio, s.macOf(station), acked)
 	h.rearm()
 }
 

@@ -90,7 +90,15 @@ func (s *segment) Received(now time.Duration, station int, frame *medium.Frame, 
 }
 
 // Overflowed is part of medium.Listener.
-func (s *segment) Overflowed(time.Duration, *medium.Frame) {}
+func (s *segment) Overflowed(now time.Duration, frame *medium.Frame) {
+	if frame.To == medium.Broadcast {
+		s.run.hosts[frame.From].overflowed(now, s, frame)
+	}
+}
 
 // Completed is part of medium.Listener.
-func (s *segment) Completed(time.Duration, *medium.Frame, bool) {}
+func (s *segment) Completed(now time.Duration, frame *medium.Frame, acked bool) {
+	if s.driver.Acks {
+		s.run.hosts[frame.From].acknowledged(now, s, frame.To, acked)
+	}
+}
