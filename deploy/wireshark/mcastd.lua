@@ -218,17 +218,37 @@ local function protocol_of(r) return protocols[r.frame.values.protocol] or {} en
 -- Frames -------------------------------------------------------------------------------------
 
 local VERSION, HEADER_SIZE, TAG_SIZE, MAX_NEXT_HOPS, ECHO_PROTOCOL = 1, 12, 16, 48, 253
-local FRAGMENT, SIGNED, HAS_NOTE, ANSWER = 0x02, 0x10, 0x02, 0x01
+local FRAGMENT, SIGNED, HAS_NOTE, HAS_REPORT, HAS_LOSSES, ANSWER = 0x02, 0x10, 0x02, 0x04, 0x02, 0x01
 
-local hello_flags = bits(1, "hello.flags", "Flags", { { 0x01, "solicit", "Asks for hellos" }, { HAS_NOTE, "note", "Has a note" } })
+local hello_flags = bits(1, "hello.flags", "Flags",
+  { { 0x01, "solicit", "Asks for hellos" }, { HAS_NOTE, "note", "Has a note" }, { HAS_REPORT, "report", "Has a report" } })
 local heard, note_length = list(count, node("hello.heard", "Heard")), number(2, "hello.note_length", "Length")
 local hello_note = section("Note", function(r)
   layout(protocol_of(r).hello_note or extra, extra)(split(r, note_length(r), "Note"))
 end)
+
+local report_length = number(2, "report.length", "Length")
+local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
+local report_flags = bits(1, "report.flags", "Flags", { { 0x01, "measuring", "Asks for echoes" }, { HAS_LOSSES, "losses", "Has losses" } })
+local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"), number(2, "report.interval", "Interval, in tenths of a second"),
+  number(4, "report.clock", "Clock, in microseconds"),
+  list(count, section("Echo", number(1, "report.echo.heard", "Place in the list"), number(4, "report.echo.clock", "Clock"),
+    number(2, "report.echo.size", "Size"))))
+local report_losses, padding = each_heard(number(1, "report.loss", "Loss, in 255ths")), rest("hello.padding", "Padding")
+---@type Step
+local function report(r)
+  report_features(r)
+  local flags = report_flags(r)
+  report_fields(r)
+  if bit.band(flags, HAS_LOSSES) ~= 0 then report_losses(r) end
+end
+local hello_report = section("Report", function(r) layout(report, extra)(split(r, report_length(r), "Report")) end)
+
 local function hello(r)
   local flags = hello_flags(r)
   r.frame.heard = heard(r)
   if bit.band(flags, HAS_NOTE) ~= 0 then hello_note(r) end
+  if bit.band(flags, HAS_REPORT) ~= 0 then layout(hello_report, padding)(r) end
 end
 
 local common_messages = {
@@ -328,7 +348,7 @@ local kind = declare("uint8", "kind", "Kind", base.DEC, { "data", "control", "LA
 local common_header = layout(number(1, "protocol", "Protocol", protocol_names), number(2, "length", "Length"), node("sender", "Sender"),
   number(2, "link_sequence", "Link sequence"),
   bits(1, "flags", "Flags", { { 0x01, "unicast", "Unicast" }, { FRAGMENT, "fragment", "Fragment" }, { 0x04, "flood", "Flood" },
-    { 0x08, "ack_wanted", "Acknowledgement wanted" }, { SIGNED, "signed", "Signed" } }),
+    { 0x08, "ack_wanted", "Acknowledgement wanted" }, { SIGNED, "signed", "Signed" }, { 0x20, "congested", "Congested" } }),
   number(1, "header_length", "Length of the header"))
 local trailer = section("Signature", hex(8, "signed.index", "Index"), number(6, "signed.counter", "Counter"),
   number(1, "signed.lane", "Lane"), list(number(1, "signed.tags", "Number of tags"), field("bytes", TAG_SIZE, "signed.tag", "Tag")))

@@ -1,6 +1,7 @@
 package ctl
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/base/cli"
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 )
 
 func statusText(s status.Status) string {
@@ -23,11 +25,15 @@ func statusText(s status.Status) string {
 	summary.Row("Uptime:", seconds(s.UptimeS, time.Second))
 	summary.Row("Version:", s.Version)
 
-	radios := cli.NewTable("INTERFACE", "STATE", "ADDRESS", "MAC", "MTU", "STABILITY")
+	radios := cli.NewTable("INTERFACE", "STATE", "ADDRESS", "MAC", "MTU", "STABILITY", "BROADCAST", "BUSY")
 	var notes strings.Builder
 	for _, radio := range s.Interfaces {
-		radios.Row(radio.Name, radio.State, unlessZero(radio.Address), unlessZero(radio.MAC), unlessZero(radio.MTU), radio.StabilityFrom)
-		if radio.StabilityFrom == status.FromLoss {
+		channel := cmp.Or(radio.Channel, new(status.Channel))
+		radios.Row(radio.Name, radio.State, unlessZero(radio.Address), unlessZero(radio.MAC), unlessZero(radio.MTU), radio.StabilityFrom,
+			sourced(rateText(channel.BroadcastMbps), channel.BroadcastFrom), sourced(percent(channel.Busy), channel.BusyFrom))
+		if channel.SharedSignal {
+			fmt.Fprintf(&notes, "%s gives one signal for all neighbours, so the stability of its links comes from loss.\n", radio.Name)
+		} else if radio.StabilityFrom == status.FromLoss {
 			fmt.Fprintf(&notes, "%s has no signal readings, so the stability of its links comes from loss.\n", radio.Name)
 		}
 	}
@@ -92,11 +98,39 @@ func neighborsText(neighbors []status.Neighbor) string {
 		return "No neighbours.\n"
 	}
 	table := cli.NewTable("NODE", "ADDRESS", "MAC", "INTERFACE", "PROTOCOL", "SIGNAL", "LOSS", "LINK", "STABLE", "AGE")
+	measured := cli.NewTable("NODE", "INTERFACE", "LOSS-OUT", "ROUND-TRIP", "UNICAST", "BROADCAST")
 	for _, n := range neighbors {
 		table.Row(n.Node, unlessZero(n.Address), unlessZero(n.MAC), n.Interface, n.Protocol, signalText(n), percent(n.Loss),
 			directionText(n), either(n.Stable, "yes", "no"), age(n.AgeS))
+		measured.Row(n.Node, n.Interface, ifKnown(n.LossOut, percent), ifKnown(n.RoundTripS, milliseconds),
+			sourced(rateText(n.UnicastMbps), n.UnicastFrom), sourced(rateText(n.BroadcastMbps), n.BroadcastFrom))
 	}
-	return table.String()
+	// A daemon of the first release measures none of these.
+	return paragraphs(table.String(), either(neighbors[0].BroadcastFrom != "", measured.String(), ""))
+}
+
+// sourced adds to a figure where it is from. With no source there is no figure.
+func sourced(figure string, source linkmon.Source) string {
+	return either(source == "", "", fmt.Sprintf("%s (%s)", figure, source))
+}
+
+func rateText(mbps float64) string {
+	switch {
+	case mbps < 1:
+		return fmt.Sprintf("%.0fkb/s", mbps*1000)
+	case mbps < 100:
+		return fmt.Sprintf("%.3gMb/s", mbps)
+	}
+	return fmt.Sprintf("%.0fMb/s", mbps)
+}
+
+func milliseconds(s float64) string { return fmt.Sprintf("%.1fms", 1000*s) }
+
+func ifKnown(value *float64, text func(float64) string) string {
+	if value == nil {
+		return ""
+	}
+	return text(*value)
 }
 
 func signalText(n status.Neighbor) string {

@@ -14,6 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -40,12 +41,18 @@ func (d *daemon) scrape(t *testing.T, wantCode int) string {
 func crowded(count int) *daemon {
 	d := &daemon{state: status.Status{
 		Version: "1.2.3", State: status.Running, Node: 1, Protocol: "puma",
-		Interfaces: []status.Interface{{Name: "wlan0", State: status.Running}, {Name: "wlan1", State: status.Waiting}},
-		LAN:        []status.Port{{Forwarding: true}},
+		Interfaces: []status.Interface{
+			{Name: "wlan0", State: status.Running, Channel: &status.Channel{BroadcastMbps: 6, BroadcastFrom: linkmon.Estimated, Busy: 0.5, BusyFrom: linkmon.Reported}},
+			{Name: "wlan1", State: status.Waiting},
+		},
+		LAN: []status.Port{{Forwarding: true}},
 	}}
 	d.stats.Packets.Relayed, d.stats.ControlOut.Bytes, d.stats.Drops[status.DropHopLimit] = 7, 900, 3
 	for i, group := 0, netip.MustParseAddr("239.0.0.0"); i < count; i, group = i+1, group.Next() {
-		d.state.Neighbors = append(d.state.Neighbors, status.Neighbor{Node: wire.NodeID(2 + i), Interface: "wlan0", SignalDBm: new(-60), Loss: 0.25})
+		d.state.Neighbors = append(d.state.Neighbors, status.Neighbor{
+			Node: wire.NodeID(2 + i), Interface: "wlan0", SignalDBm: new(-60), Loss: 0.25,
+			LossOut: new(0.125), RoundTripS: new(0.002), UnicastMbps: 1, UnicastFrom: linkmon.Configured,
+		})
 		d.state.Groups = append(d.state.Groups, status.Group{Group: group, Counters: status.Traffic{Received: 5}})
 	}
 	return d
@@ -65,6 +72,11 @@ func TestAScrapeHasTheDaemonsFigures(t *testing.T) {
 	expectLines(t, text,
 		`mcastd_info{node="0.0.0.1",protocol="puma",version="1.2.3"} 1`,
 		`mcastd_radio_running{interface="wlan1"} 0`,
+		`mcastd_radio_broadcast_bytes_per_second{interface="wlan0",source="estimated"} 750000`,
+		`mcastd_radio_busy_ratio{interface="wlan0",source="reported"} 0.5`,
+		`mcastd_neighbor_unicast_bytes_per_second{interface="wlan0",mac="00:00:00:00:00:00",node="0.0.0.2",source="configured"} 125000`,
+		`mcastd_neighbor_loss_out_ratio{interface="wlan0",mac="00:00:00:00:00:00",node="0.0.0.2"} 0.125`,
+		`mcastd_neighbor_round_trip_seconds{interface="wlan0",mac="00:00:00:00:00:00",node="0.0.0.2"} 0.002`,
 		`mcastd_packets_total{event="relayed"} 7`,
 		`mcastd_frame_bytes_total{direction="out",kind="control"} 900`,
 		`mcastd_drops_total{reason="hop_limit"} 3`,

@@ -2,11 +2,13 @@ package metrics
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/linkmon"
 )
 
 // maxLabelled is how many neighbours, and how many groups, get series of their own.
@@ -31,7 +33,22 @@ func (s *samples) addNode(state *status.Status) {
 	s.gauge("warnings", "Standing warnings, which mcastctl status lists.", float64(len(state.Warnings)), nil)
 	for _, radio := range state.Interfaces {
 		s.gauge("radio_running", "Whether the radio is in use.", flag(radio.State == status.Running), labels{"interface": radio.Name})
+		if c := radio.Channel; c != nil {
+			of := labels{"interface": radio.Name}
+			s.gauge("radio_broadcast_bytes_per_second", "The rate of the radio's broadcasts.", bytesPerSecond(c.BroadcastMbps), from(c.BroadcastFrom, of))
+			s.gauge("radio_busy_ratio", "The share of the time in which its channel is in use.", c.Busy, from(c.BusyFrom, of))
+		}
 	}
+}
+
+// bytesPerSecond is the unit that Prometheus has for a rate.
+func bytesPerSecond(mbps float64) float64 { return mbps * 1e6 / 8 }
+
+// from adds to a figure's labels where it is from.
+func from(source linkmon.Source, of labels) labels {
+	with := maps.Clone(of)
+	with["source"] = string(source)
+	return with
 }
 
 // events names the counts of a status.Traffic.
@@ -84,6 +101,13 @@ func (s *samples) addNeighbors(neighbors []status.Neighbor) {
 		of := labels{"node": n.Node.String(), "mac": n.MAC.String(), "interface": n.Interface}
 		s.gauge("neighbor_loss_ratio", "The share of the neighbour's frames that are lost.", n.Loss, of)
 		s.gauge("neighbor_symmetric", "Whether the neighbour hears this node too.", flag(n.Symmetric), of)
+		s.gauge("neighbor_unicast_bytes_per_second", "The rate of a frame for the neighbour alone.", bytesPerSecond(n.UnicastMbps), from(n.UnicastFrom, of))
+		if n.LossOut != nil {
+			s.gauge("neighbor_loss_out_ratio", "The share of this node's frames that the neighbour misses.", *n.LossOut, of)
+		}
+		if n.RoundTripS != nil {
+			s.gauge("neighbor_round_trip_seconds", "The round-trip time to the neighbour.", *n.RoundTripS, of)
+		}
 		if n.SignalDBm != nil {
 			s.gauge("neighbor_signal_dbm", "The neighbour's signal.", float64(*n.SignalDBm), of)
 		}
