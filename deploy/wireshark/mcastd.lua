@@ -230,11 +230,12 @@ end)
 local report_length = number(2, "report.length", "Length")
 local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
 local report_flags = bits(1, "report.flags", "Flags", { { 0x01, "measuring", "Asks for echoes" }, { HAS_LOSSES, "losses", "Has losses" } })
-local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"), number(2, "report.interval", "Interval, in tenths of a second"),
+local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"),
+  number(2, "report.interval", "Interval, in tenths of a second"),
   number(4, "report.clock", "Clock, in microseconds"),
   list(count, section("Echo", number(1, "report.echo.heard", "Place in the list"), number(4, "report.echo.clock", "Clock"),
     number(2, "report.echo.size", "Size"))))
-local report_losses, padding = each_heard(number(1, "report.loss", "Loss, in 255ths")), rest("hello.padding", "Padding")
+local report_losses, hello_padding = each_heard(number(1, "report.loss", "Loss, in 255ths")), rest("hello.padding", "Padding")
 ---@type Step
 local function report(r)
   report_features(r)
@@ -248,7 +249,7 @@ local function hello(r)
   local flags = hello_flags(r)
   r.frame.heard = heard(r)
   if bit.band(flags, HAS_NOTE) ~= 0 then hello_note(r) end
-  if bit.band(flags, HAS_REPORT) ~= 0 then layout(hello_report, padding)(r) end
+  if bit.band(flags, HAS_REPORT) ~= 0 then layout(hello_report, hello_padding)(r) end
 end
 
 local common_messages = {

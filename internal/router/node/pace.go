@@ -1,8 +1,10 @@
 package node
 
 import (
+	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -17,14 +19,14 @@ const (
 )
 
 // pace spaces the hellos of a protocol.Pacer. The interval is as short as activeShare allows
-// while anything happens, and doubles with each hello while nothing does, as in Trickle
+// while anything happens, and otherwise half the time for which nothing has, much as in Trickle
 // (RFC 6206). On a fast or sparse channel both ends are the protocol's own interval.
 type pace struct {
 	// interval is what the latest hello promised, or zero for the protocol's own.
 	interval time.Duration
 	sentAt   time.Duration
-	// active says that a link has changed or data has passed since then.
-	active     bool
+	// activeAt is when a link last changed or data last passed.
+	activeAt   time.Duration
 	dataFrames uint64
 }
 
@@ -36,31 +38,32 @@ func (n *Node) leavesHelloOut() bool {
 	needed := n.protocol.pacer.Tick(n.now)
 	p, tick := &n.pace, n.hello.interval
 
-	dataFrames := n.stats.DataIn.Frames + n.stats.DataOut.Frames
-	if n.links.TakeChanged() || dataFrames != p.dataFrames {
-		p.active = true
-	}
-	p.dataFrames = dataFrames
-
 	shortest, longest := n.paceBounds()
-	wait := min(p.interval, longest)
-	if p.active {
-		wait = min(wait, shortest)
-	}
-	// It waits only if the next tick is still in time.
-	if !needed && !n.hello.hurried && n.now+tick <= p.sentAt+wait {
+	n.noteActivity(longest)
+	interval := min(max(((n.now-p.activeAt)/2).Truncate(tick), shortest), longest)
+
+	// A hello waits only if the next tick is still in time.
+	if !needed && !n.hello.hurried && n.now+tick <= p.sentAt+min(p.interval, interval) {
 		return true
 	}
-
-	next := shortest
-	if !p.active {
-		next = min(max(2*p.interval, 2*tick, shortest), longest)
+	p.sentAt, p.interval = n.now, interval
+	if interval == tick {
+		p.interval = 0
 	}
-	if next <= tick {
-		next = 0
-	}
-	*p = pace{interval: next, sentAt: n.now, dataFrames: dataFrames}
 	return false
+}
+
+// noteActivity takes for a change, too, a signal that would fail within so long a pause.
+func (n *Node) noteActivity(pause time.Duration) {
+	fading := slices.ContainsFunc(n.links.Links(), func(link *linkmon.Link) bool {
+		margin, known := link.Margin(pause)
+		return known && margin < 0
+	})
+	dataFrames := n.stats.DataIn.Frames + n.stats.DataOut.Frames
+	if n.links.TakeChanged() || fading || dataFrames != n.pace.dataFrames {
+		n.pace.activeAt = n.now
+	}
+	n.pace.dataFrames = dataFrames
 }
 
 // paceBounds gives the intervals of an active and of an idle node, in whole ticks.
