@@ -49,9 +49,9 @@ func (b *batch[Address]) slot(i int) []byte {
 }
 
 // transfer is a raw system call: it never blocks, so Go's scheduler need not know.
-func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
+func transfer(call uintptr, fd int, messages []message, flags uintptr) (int, unix.Errno) {
 	count, _, errno := unix.RawSyscall6(call, uintptr(fd),
-		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), flags|unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}
@@ -60,7 +60,7 @@ func transfer(call uintptr, fd int, messages []message) (int, unix.Errno) {
 
 // receive fills slots with what has arrived, and returns how many.
 func (b *batch[Address]) receive() (int, error) {
-	count, errno := transfer(unix.SYS_RECVMMSG, b.fd, b.messages)
+	count, errno := transfer(unix.SYS_RECVMMSG, b.fd, b.messages, 0)
 	if errno != 0 && errno != unix.EAGAIN && errno != unix.EINTR {
 		return 0, errno
 	}

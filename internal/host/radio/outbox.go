@@ -57,15 +57,17 @@ func (l *lane) resize(size int) {
 
 // outbox has the frames that the kernel has yet to take. Its lanes share its slots.
 type outbox struct {
-	lanes    [controlLane + 1]lane
-	free     *slot // a stack, so that a link with room touches few pages
-	slotSize int
-	drops    *status.Drops
-	untried  int           // frames queued since the last send
-	moved    bool          // the kernel has taken a frame since the last flush
-	movedAt  time.Duration // when it last did, or had none to take
-	messages [dataSlots]message
-	vectors  [dataSlots]unix.Iovec
+	lanes     [controlLane + 1]lane
+	free      *slot // a stack, so that a link with room touches few pages
+	slotSize  int
+	drops     *status.Drops
+	untried   int           // frames queued since the last send
+	moved     bool          // the kernel has taken a frame since the last flush
+	movedAt   time.Duration // when it last did, or had none to take
+	sentBytes uint64        // of all that the kernel has taken
+	overflows Overflows
+	messages  [dataSlots]message
+	vectors   [dataSlots]unix.Iovec
 }
 
 // newOutbox takes a socket for each lane.
@@ -97,11 +99,9 @@ func (o *outbox) queue(rank int, address, payload []byte, unicast bool) {
 		o.drops[status.DropSendFailed]++
 		return
 	}
-	if o.free == nil {
-		o.drops[status.DropQueueFull]++
-		if !o.evict(rank) {
-			return
-		}
+	if o.free == nil && !o.evict(rank) {
+		o.countOverflow(rank, unicast)
+		return
 	}
 	s, l := o.free, &o.lanes[rank]
 	o.free, s.next = s.next, nil
@@ -125,12 +125,30 @@ func (o *outbox) queue(rank int, address, payload []byte, unicast bool) {
 // evict frees the oldest frame of the lowest lane, unless that is above rank.
 func (o *outbox) evict(rank int) bool {
 	for i := range o.lanes[:rank+1] {
-		if l := &o.lanes[i]; l.first != nil {
-			o.release(l)
+		if o.lanes[i].first != nil {
+			o.dropFirst(i)
 			return true
 		}
 	}
 	return false
+}
+
+// dropFirst drops the oldest frame of a lane, for which the link has had no room.
+func (o *outbox) dropFirst(rank int) {
+	l := &o.lanes[rank]
+	o.countOverflow(rank, l.first.unicast)
+	o.release(l)
+}
+
+func (o *outbox) countOverflow(rank int, unicast bool) {
+	o.drops[status.DropQueueFull]++
+	switch {
+	case unicast: // It has no link sequence, so it leaves no gap.
+	case rank >= int(wire.ClassControl):
+		o.overflows.Control = true
+	default:
+		o.overflows.Data = true
+	}
 }
 
 // release frees the first slot of a lane.
@@ -146,8 +164,9 @@ func (o *outbox) release(l *lane) {
 // flush returns when to try again.
 func (o *outbox) flush(now time.Duration) time.Duration {
 	for i := range o.lanes {
-		for l := &o.lanes[i]; l.first != nil && l.first.expires <= now; o.release(l) {
-			o.drops[status.DropQueueFull]++
+		l := &o.lanes[i]
+		for l.first != nil && l.first.expires <= now {
+			o.dropFirst(i)
 		}
 	}
 	o.send()
@@ -205,11 +224,12 @@ func (o *outbox) sendLane(l *lane) unix.Errno {
 			l.window.refused = true
 			return unix.EAGAIN
 		}
-		sent, errno := transfer(unix.SYS_SENDMMSG, l.fd, o.describe(l))
+		sent, errno := transfer(unix.SYS_SENDMMSG, l.fd, o.describe(l), 0)
 		switch errno {
 		case 0, unix.EINTR:
 			for range sent {
 				o.moved, l.latestLength = true, len(l.first.payload)
+				o.sentBytes += uint64(l.latestLength)
 				l.window.unicast = l.window.unicast || l.first.unicast
 				o.release(l)
 			}

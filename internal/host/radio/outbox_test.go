@@ -113,6 +113,50 @@ func TestOldFramesAreDroppedAndCounted(t *testing.T) {
 	}
 }
 
+func TestOnlyDroppedBroadcastsAreOverflows(t *testing.T) {
+	const video = int(wire.ClassVideo)
+	frame := make([]byte, 1500)
+	for name, c := range map[string]struct {
+		rank    int
+		unicast bool
+		want    Overflows
+	}{
+		"data":            {video, false, Overflows{Data: true}},
+		"control":         {controlLane, false, Overflows{Control: true}},
+		"unicast data":    {video, true, Overflows{}},
+		"unicast control": {int(wire.ClassControl), true, Overflows{}},
+	} {
+		r := echoRadio(t, wifiMTU)
+		expect := func(when string, want Overflows) {
+			t.Helper()
+			if got := r.TakeOverflows(); got != want {
+				t.Errorf("%s, %s: %+v, want %+v", name, when, got, want)
+			}
+		}
+		for r.out.free != nil {
+			r.out.queue(c.rank, nil, frame, c.unicast)
+		}
+		expect("while there is room", Overflows{})
+		r.out.queue(controlLane, nil, frame, !c.unicast)
+		expect("evicted", c.want)
+		send(r, wire.ClassBackground, frame)
+		expect("after background data was refused", Overflows{Data: true})
+		r.Flush(0)
+		r.Flush(longestWait)
+		expect("expired", c.want)
+	}
+}
+
+func TestSentBytesLeaveOutWhatWaits(t *testing.T) {
+	r := echoRadio(t, wifiMTU)
+	fill(r, wire.ClassVideo, 10)
+	r.out.queue(controlLane, nil, make([]byte, 40), false)
+	r.Flush(0)
+	if got, want := r.SentBytes(), uint64(40+1500*len(drain(t, r))); got != want || got > 5000 {
+		t.Errorf("%d bytes were sent, want %d", got, want)
+	}
+}
+
 func TestTheWindowFollowsTheLink(t *testing.T) {
 	const frames = 500
 	r := echoRadio(t, wifiMTU)

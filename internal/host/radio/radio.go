@@ -36,6 +36,7 @@ type Radio struct {
 	dataIn          *batch[unix.RawSockaddrLinklayer]
 	controlIn       *batch[unix.RawSockaddrInet4]
 	out             *outbox
+	acks            *acks                     // nil until they are requested
 	neighbor        unix.RawSockaddrLinklayer // complete but for the MAC
 	controlGroup    unix.RawSockaddrInet4
 	drops           *status.Drops
@@ -152,6 +153,19 @@ func (r *Radio) QueueControl(packet []byte) {
 // Flush sends what the link has room for, control first and then by class. It
 // returns when to call it again at the latest.
 func (r *Radio) Flush(now time.Duration) time.Duration { return r.out.flush(now) }
+
+// Overflows says of which kinds the radio has dropped a broadcast for want of room.
+type Overflows struct{ Data, Control bool }
+
+// TakeOverflows returns the overflows since the last call.
+func (r *Radio) TakeOverflows() Overflows {
+	overflows := r.out.overflows
+	r.out.overflows = Overflows{}
+	return overflows
+}
+
+// SentBytes is a running total of the frames and control packets that the kernel has taken.
+func (r *Radio) SentBytes() uint64 { return r.out.sentBytes }
 
 // CountOverruns counts what the kernel has dropped for want of buffer space
 // since the last call.

@@ -131,11 +131,15 @@ func detach(conn syscall.Conn) (fd int, err error) {
 	if err != nil {
 		return 0, os.NewSyscallError("dup", err)
 	}
+	widenReceiveBuffer(fd)
+	return fd, nil
+}
+
+func widenReceiveBuffer(fd int) {
 	// A user namespace may not force the size, and settles for the system's limit.
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
 	}
-	return fd, nil
 }
 
 // discardError reports whether IP_RECVERR had left a report on one packet, which
