@@ -1,11 +1,12 @@
-// Package nl80211 reads each neighbour's signal, and how busy the channel is, from
-// Linux's Wi-Fi stack. It needs no privilege.
+// Package nl80211 reads each neighbour's signal and rate, and how busy the channel is,
+// from Linux's Wi-Fi stack. It needs no privilege.
 package nl80211
 
 import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -19,6 +20,15 @@ import (
 // ErrNotWireless means that there is no signal to read: the interface is not a
 // Wi-Fi one, its driver lists no stations, or the kernel has no nl80211.
 var ErrNotWireless = errors.New("not a Wi-Fi interface")
+
+// ErrNoStationList is the [ErrNotWireless] of an interface that is a Wi-Fi one
+// after all, but whose driver lists no stations.
+var ErrNoStationList error = noStationListError{}
+
+type noStationListError struct{}
+
+func (noStationListError) Error() string { return "the Wi-Fi driver lists no stations" }
+func (noStationListError) Unwrap() error { return ErrNotWireless }
 
 // replyTimeout bounds the wait for the rest of a list.
 const replyTimeout = 2 * time.Second
@@ -36,9 +46,10 @@ type client interface {
 type Source struct {
 	dial func() (client, error)
 
-	mu     sync.Mutex
-	client client // nil from a failure until the next dial
-	closed bool
+	mu      sync.Mutex
+	client  client // nil from a failure until the next dial
+	closed  bool
+	surveys map[int]surveyTotals // by the interface's index
 }
 
 // Open connects to nl80211. It returns [ErrNotWireless] if the kernel has none.
@@ -49,17 +60,25 @@ func Open() (*Source, error) {
 }
 
 func open(dial func() (client, error)) (*Source, error) {
-	s := &Source{dial: dial}
+	s := &Source{dial: dial, surveys: map[int]surveyTotals{}}
 	if err := s.connect(); err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
-// Readings returns the signal of the latest frame from each station that the
-// interface knows. The kernel's own average is too slow to route by. A station
-// stays listed for a minute after it has gone, so mind its Inactive time.
+// Readings is [Source.Stations] without those whose signal the driver has not measured.
 func (s *Source) Readings(ifindex int) ([]linkmon.Reading, error) {
+	stations, err := s.Stations(ifindex)
+	return slices.DeleteFunc(stations, func(station linkmon.Reading) bool { return station.SignalDBm == 0 }), err
+}
+
+// Stations returns what the driver says of each station that the interface knows. The
+// signal is that of the latest frame, since the kernel's own average is too slow to route
+// by. A station stays listed for a minute after it has gone, so mind its Inactive time.
+func (s *Source) Stations(ifindex int) ([]linkmon.Reading, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	stations, err := dump(s, client.StationInfo, ifindex)
 	if err != nil {
 		return nil, fmt.Errorf("list Wi-Fi stations: %w", err)
@@ -67,26 +86,8 @@ func (s *Source) Readings(ifindex int) ([]linkmon.Reading, error) {
 	return readings(stations), nil
 }
 
-// Survey returns the driver's running totals for the channel that the interface
-// is on. They are zero if it does not measure how busy the channel is.
-func (s *Source) Survey(ifindex int) (linkmon.Survey, error) {
-	channels, err := dump(s, client.SurveyInfo, ifindex)
-	if err != nil && !errors.Is(err, ErrNotWireless) {
-		return linkmon.Survey{}, fmt.Errorf("survey the Wi-Fi channel: %w", err)
-	}
-	for _, channel := range channels {
-		// Some drivers count the time on a channel, and nothing else.
-		if channel.InUse && channel.ChannelTimeBusy > 0 {
-			return linkmon.Survey{Active: channel.ChannelTime, Busy: channel.ChannelTimeBusy}, nil
-		}
-	}
-	return linkmon.Survey{}, nil
-}
-
-// dump asks for one of an interface's lists.
+// dump asks for one of an interface's lists. The caller holds the lock.
 func dump[T any](s *Source, list func(client, *wifi.Interface) ([]T, error), ifindex int) ([]T, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
 	if s.closed {
 		return nil, os.ErrClosed
 	}
@@ -98,13 +99,16 @@ func dump[T any](s *Source, list func(client, *wifi.Interface) ([]T, error), ifi
 			return nil, err
 		}
 		items, err := list(s.client, &wifi.Interface{Index: ifindex})
-		if errors.Is(err, syscall.ENODEV) || errors.Is(err, syscall.EOPNOTSUPP) {
+		switch {
+		case errors.Is(err, syscall.ENODEV):
 			return nil, ErrNotWireless
+		case errors.Is(err, syscall.EOPNOTSUPP):
+			return nil, ErrNoStationList
 		}
 		return items, err
 	}
 	items, err := ask()
-	if err == nil || errors.Is(err, ErrNotWireless) {
+	if err == nil || errors.Is(err, ErrNotWireless) || errors.Is(err, syscall.EBUSY) {
 		return items, err
 	}
 	// Reloading the module gives nl80211 another family ID, and a failed dump may
@@ -149,14 +153,18 @@ func (s *Source) disconnect() error {
 func readings(stations []*wifi.StationInfo) []linkmon.Reading {
 	found := make([]linkmon.Reading, 0, len(stations))
 	for _, station := range stations {
-		// Zero stands for a signal that the driver has not measured.
-		if station.Signal == 0 || len(station.HardwareAddr) != len(wire.MAC{}) {
+		if len(station.HardwareAddr) != len(wire.MAC{}) {
 			continue
 		}
 		found = append(found, linkmon.Reading{
 			MAC:       wire.MAC(station.HardwareAddr),
 			SignalDBm: float64(station.Signal),
 			Inactive:  station.Inactive,
+			// Where an int has 32 bits, the kernel's unsigned figures may have turned negative.
+			UnicastMbps: float64(uint(station.TransmitBitrate)) / 1e6,
+			SentFrames:  uint64(uint(station.TransmittedPackets)),
+			SentBytes:   uint64(uint(station.TransmittedBytes)),
+			Retries:     uint64(uint(station.TransmitRetries)),
 		})
 	}
 	return found

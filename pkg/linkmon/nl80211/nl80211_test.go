@@ -6,6 +6,7 @@ import (
 	"os"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
@@ -104,6 +105,51 @@ func TestReadingsAreLatestSignalsOfMeasuredStations(t *testing.T) {
 	}
 }
 
+func TestStationsHaveRatesAndTotalsEvenWithNoSignal(t *testing.T) {
+	source := openOn(t, &kernel{family: 1, stations: []*wifi.StationInfo{{
+		HardwareAddr:    net.HardwareAddr{2, 0, 0, 0, 0, 2},
+		TransmitBitrate: 300_000, ReceiveBitrate: 600_000, TransmittedPackets: 7, TransmittedBytes: 9000, TransmitRetries: 3,
+	}}})
+	got, err := source.Stations(radio)
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []linkmon.Reading{{MAC: wire.MAC{2, 0, 0, 0, 0, 2}, UnicastMbps: 0.3, SentFrames: 7, SentBytes: 9000, Retries: 3}}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("stations (-want +got):\n%s", diff)
+	}
+}
+
+func TestSurveysAreRunningTotalsWhateverTheDriverCounts(t *testing.T) {
+	type reading struct{ mhz, activeMS, busyMS int }
+	for name, c := range map[string]struct {
+		eachSecond []reading
+		want       reading
+	}{
+		"totals":                 {[]reading{{1, 1000, 100}, {1, 2000, 300}, {1, 2990, 700}}, reading{1, 2990, 700}},
+		"cleared, and rising":    {[]reading{{1, 1000, 100}, {1, 1001, 200}, {1, 1002, 400}}, reading{1, 3003, 700}},
+		"cleared, and idle":      {[]reading{{1, 1000, 100}, {1, 999, 200}, {1, 1000, 0}}, reading{1, 2999, 300}},
+		"cleared by another":     {[]reading{{1, 9000, 100}, {1, 300, 200}, {1, 1000, 400}}, reading{1, 10300, 700}},
+		"a driver that restarts": {[]reading{{1, 9000, 800}, {1, 500, 100}, {1, 1500, 300}, {1, 2500, 400}}, reading{1, 11500, 1200}},
+		"another channel":        {[]reading{{1, 5000, 100}, {2, 70000, 60000}, {2, 71000, 60200}}, reading{2, 6000, 300}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			ms := func(count int) time.Duration { return time.Duration(count) * time.Millisecond }
+			k := &kernel{family: 1}
+			source := openOn(t, k)
+			var got linkmon.Survey
+			for _, r := range c.eachSecond {
+				time.Sleep(time.Second)
+				k.channels = []*wifi.SurveyInfo{{InUse: true, Frequency: r.mhz, ChannelTime: ms(r.activeMS), ChannelTimeBusy: ms(r.busyMS)}}
+				got, _ = source.Survey(radio)
+			}
+			if want := (linkmon.Survey{Active: ms(c.want.activeMS), Busy: ms(c.want.busyMS)}); got != want {
+				t.Errorf("%s: got %+v, want %+v", name, got, want)
+			}
+		})
+	}
+}
+
 func TestSurveyIsOfTheChannelInUse(t *testing.T) {
 	scanned := &wifi.SurveyInfo{ChannelTime: time.Second, ChannelTimeBusy: time.Second}
 	inUse := &wifi.SurveyInfo{InUse: true, ChannelTime: time.Minute, ChannelTimeBusy: 9 * time.Second}
@@ -116,6 +162,7 @@ func TestSurveyIsOfTheChannelInUse(t *testing.T) {
 		"no busy time": {kernel: kernel{channels: []*wifi.SurveyInfo{{InUse: true, ChannelTime: time.Minute}}}},
 		"empty":        {},
 		"unsupported":  {kernel: kernel{dumpErr: syscall.EOPNOTSUPP}},
+		"refused":      {kernel: kernel{dumpErr: syscall.EBUSY}},
 	} {
 		c.kernel.family = 1
 		if got, err := openOn(t, &c.kernel).Survey(radio); got != c.want || err != nil || c.kernel.dials != 1 {
@@ -145,7 +192,12 @@ func TestWiredInterfaceKeepsTheSocket(t *testing.T) {
 }
 
 func TestDriverWithoutStationList(t *testing.T) {
-	wantError(t, openOn(t, &kernel{family: 1, dumpErr: syscall.EOPNOTSUPP}), radio, ErrNotWireless)
+	source := openOn(t, &kernel{family: 1, dumpErr: syscall.EOPNOTSUPP})
+	wantError(t, source, radio, ErrNotWireless)
+	wantError(t, source, radio, ErrNoStationList)
+	if _, err := source.Readings(radio + 1); errors.Is(err, ErrNoStationList) {
+		t.Error("a wired interface is taken for a Wi-Fi one")
+	}
 }
 
 func TestFailureKeepsItsCause(t *testing.T) {
