@@ -128,6 +128,20 @@ func (m *mesh) openRadio(node int) (r *radio.Radio) {
 	return r
 }
 
+func TestAWiresSpeedIsThatOfItsOwnNamespace(t *testing.T) {
+	t.Parallel()
+	const vethMbps, loopback, absent = 10_000, 1, 1 << 20
+	m := newMesh(t, lab.Line(2))
+	for ifindex, want := range map[int]float64{m.device(1, lab.RadioName).Attrs().Index: vethMbps, loopback: 0, absent: 0} {
+		must(t, m.Node(1).Do(func() error {
+			if got := radio.SpeedMbps(ifindex); got != want {
+				t.Errorf("interface %d has the speed %v, want %v", ifindex, got, want)
+			}
+			return nil
+		}))
+	}
+}
+
 func TestControlWaitsForRoomInTheQueue(t *testing.T) {
 	t.Parallel()
 	const packets = 10

@@ -48,6 +48,7 @@ type fakeHost struct {
 	lastIndex    int
 	gained       map[int]bool
 	stations     map[int][]linkmon.Reading // by the index of a Wi-Fi interface
+	speedMbps    float64
 	hostWide     netstate.Filter
 	unreachable  []netip.Addr
 	relaxed      map[string]netstate.Filter

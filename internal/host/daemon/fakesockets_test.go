@@ -116,7 +116,12 @@ type fakeRadio struct {
 	*fakeHost
 	link          netstate.Link // as it was when opened
 	data, control *inbox
+	acks          *inbox // nil until they are requested; a message with data is a success
 	drops         *status.Drops
+	queued        float64
+	sentBytes     uint64
+	overflows     radio.Overflows
+	lastData      []byte
 }
 
 func (h *fakeHost) OpenRadio(link netstate.Link, _ radio.Config, drops *status.Drops) (radioSockets, error) {
@@ -131,8 +136,38 @@ func (h *fakeHost) OpenRadio(link netstate.Link, _ radio.Config, drops *status.D
 func (r *fakeRadio) DataFD() int                       { return r.data.fd }
 func (r *fakeRadio) ControlFD() int                    { return r.control.fd }
 func (r *fakeRadio) Flush(time.Duration) time.Duration { return protocol.Never }
-func (r *fakeRadio) Backlog() float64                  { return 0 }
 func (r *fakeRadio) CountOverruns()                    { r.drops[status.DropReceiveOverrun] += 10 }
+
+func (r *fakeRadio) Backlog() float64 {
+	defer r.lock()()
+	return r.queued
+}
+
+func (r *fakeRadio) SentBytes() uint64 {
+	defer r.lock()()
+	return r.sentBytes
+}
+
+func (r *fakeRadio) TakeOverflows() radio.Overflows {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	overflows := r.overflows
+	r.overflows = radio.Overflows{}
+	return overflows
+}
+
+func (r *fakeRadio) RequestAcks() []int {
+	defer r.lock()()
+	r.acks = r.newInbox()
+	return []int{r.acks.fd}
+}
+
+func (r *fakeRadio) ReadAcks(_ int, handle func(wire.MAC, bool)) {
+	batch, _ := r.acks.take()
+	for _, m := range batch {
+		handle(m.mac, len(m.data) > 0)
+	}
+}
 
 func (r *fakeRadio) ReadFrames(handle func(wire.MAC, []byte)) error {
 	batch, err := r.data.take()
@@ -163,7 +198,12 @@ func (r *fakeRadio) peers(yield func(*fakeRadio) bool) {
 	}
 }
 
-func (r *fakeRadio) QueueFrame(to wire.MAC, _ wire.Class, frame []byte) {
+func (r *fakeRadio) QueueFrame(to wire.MAC, class wire.Class, frame []byte) {
+	if class != wire.ClassControl {
+		r.mu.Lock()
+		r.lastData = append(r.lastData[:0], frame...)
+		r.mu.Unlock()
+	}
 	for peer := range r.peers {
 		if to == wire.BroadcastMAC() || to == peer.link.MAC {
 			peer.data.push(message{mac: r.link.MAC, data: frame})
@@ -184,9 +224,17 @@ func (r *fakeRadio) Close() error {
 	defer r.lock()()
 	r.data.close(r.link.Name)
 	r.control.close(r.link.Name)
+	if r.acks != nil {
+		r.acks.close(r.link.Name)
+	}
 	r.release(r.link.Name)
 	delete(r.radios, r.link.Name)
 	return nil
+}
+
+func (h *fakeHost) SpeedMbps(int) float64 {
+	defer h.lock()()
+	return h.speedMbps
 }
 
 type fakeWiFi struct{ handle }
@@ -203,11 +251,14 @@ func (h *fakeHost) OpenWiFi() (wifiSource, error) {
 	return fakeWiFi{handle{h, name}}, h.acquire(name)
 }
 
-func (w fakeWiFi) Readings(ifindex int) ([]linkmon.Reading, error) {
+func (w fakeWiFi) Stations(ifindex int) ([]linkmon.Reading, error) {
 	defer w.lock()()
 	readings, ok := w.stations[ifindex]
 	if !ok {
 		return nil, nl80211.ErrNotWireless
+	}
+	if w.faults["list stations"] {
+		return nil, nl80211.ErrNoStationList
 	}
 	return readings, w.step("read signals")
 }

@@ -115,9 +115,13 @@ func (m *machine) writeFile(name, text string) string {
 	return path
 }
 
-// configure chooses flooding, so that the tests do not depend on how a protocol finds its routes.
+// configure chooses flooding, so that the tests do not depend on how a protocol finds its
+// routes, unless the settings start with another.
 func (m *machine) configure(settings string) string {
-	return m.writeFile("mcastd.toml", fmt.Sprintf("protocol = 'flood'\nsocket = '%s/sock'\n%s", m.dir, settings))
+	if !strings.HasPrefix(settings, "protocol") {
+		settings = "protocol = 'flood'\n" + settings
+	}
+	return m.writeFile("mcastd.toml", fmt.Sprintf("socket = '%s/sock'\n%s", m.dir, settings))
 }
 
 // join makes the kernel's table list these IPv4 groups on the device.

@@ -102,6 +102,8 @@ func (linux) OpenRadio(link netstate.Link, settings radio.Config, drops *status.
 
 func (linux) OpenWiFi() (wifiSource, error) { return nl80211.Open() }
 
+func (linux) SpeedMbps(ifindex int) float64 { return radio.SpeedMbps(ifindex) }
+
 func (linux) OpenLAN(link netstate.Link, etherType uint16) (lanSocket, error) {
 	return socket.Open(link.Index, link.MAC, etherType)
 }

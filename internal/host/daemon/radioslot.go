@@ -22,6 +22,8 @@ type radioHost interface {
 	OpenRadio(link netstate.Link, settings radio.Config, drops *status.Drops) (radioSockets, error)
 	// OpenWiFi returns nl80211.ErrNotWireless if the host has no Wi-Fi.
 	OpenWiFi() (wifiSource, error)
+	// SpeedMbps is a wire's, or zero if its driver does not say.
+	SpeedMbps(ifindex int) float64
 }
 
 // radioSlot is one configured radio.
@@ -55,7 +57,10 @@ func obstacle(link netstate.Link, lookupErr error) string {
 	return ""
 }
 
-func (s *radioSlot) tend() { s.tendSockets(s) }
+func (s *radioSlot) tend() {
+	s.tendSockets(s)
+	s.followSpeed()
+}
 
 func (s *radioSlot) isOpen() bool { return s.port != nil }
 
@@ -74,10 +79,11 @@ func (s *radioSlot) open() error {
 	if err != nil {
 		return err
 	}
-	s.port = &port{radioSockets: sockets, description: node.Radio{Name: s.name, MAC: link.MAC, MTU: link.MTU}}
+	source, wired := s.openStations()
+	s.port = &port{radioSockets: sockets, description: s.describe(wired)}
 	s.gate.do(func(r *router, now time.Duration) { r.attach(now, s.index, s.port) })
-	s.signals = s.pollSignals()
-	s.log.Info("radio in use", zap.Stringer("address", link.Prefixes[0]), zap.Bool("wifi", s.signals != nil))
+	s.signals = s.pollSignals(source)
+	s.log.Info("radio in use", zap.Stringer("address", link.Prefixes[0]), zap.Bool("wifi", !wired))
 	return nil
 }
 

@@ -15,13 +15,36 @@ import (
 func (d *daemon) Status(ctx context.Context) (status.Status, error) {
 	report, err := ask(ctx, d.gate, (*router).status)
 	host := d.supervisor.published.Load()
-	report.Interfaces = host.interfaces
+	report.Interfaces = withChannels(host.interfaces, report.Interfaces)
 	report.Warnings = append(report.Warnings, host.warnings...)
 	report.State = status.Waiting
 	if slices.ContainsFunc(host.interfaces, func(i status.Interface) bool { return i.State == status.Running }) {
 		report.State = status.Running
 	}
 	return report, err
+}
+
+// withChannels adds the router's view of each radio to the supervisor's, which others share.
+func withChannels(configured, inUse []status.Interface) []status.Interface {
+	interfaces := slices.Clone(configured)
+	for i := range interfaces {
+		for _, used := range inUse {
+			if used.Name == interfaces[i].Name && interfaces[i].State == status.Running {
+				interfaces[i].Channel = used.Channel
+			}
+		}
+	}
+	return interfaces
+}
+
+// channels names each radio in use, and gives only its channel.
+func (r *router) channels() (inUse []status.Interface) {
+	for index, p := range r.ports {
+		if p != nil {
+			inUse = append(inUse, status.Interface{Name: p.description.Name, Channel: new(r.node.Channel(index))})
+		}
+	}
+	return inUse
 }
 
 func (r *router) status(now time.Duration) status.Status {
@@ -33,16 +56,17 @@ func (r *router) status(now time.Duration) status.Status {
 	}
 	ports, portWarnings := r.reportLANs(now)
 	return status.Status{
-		Version:   version.String(),
-		Node:      r.node.ID(),
-		Protocol:  r.cfg.Choice().Name,
-		Keys:      len(r.keys),
-		Device:    r.cfg.Device.Name,
-		UptimeS:   now.Truncate(time.Millisecond).Seconds(),
-		LAN:       ports,
-		Neighbors: r.node.Neighbors(now),
-		Groups:    groups,
-		Warnings:  append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings, r.unapplied)...),
+		Version:    version.String(),
+		Node:       r.node.ID(),
+		Protocol:   r.cfg.Choice().Name,
+		Keys:       len(r.keys),
+		Device:     r.cfg.Device.Name,
+		UptimeS:    now.Truncate(time.Millisecond).Seconds(),
+		Interfaces: r.channels(),
+		LAN:        ports,
+		Neighbors:  r.node.Neighbors(now),
+		Groups:     groups,
+		Warnings:   append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings, r.unapplied)...),
 	}
 }
 

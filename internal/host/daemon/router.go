@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/host/membership"
+	"github.com/mcastd/mcastd/internal/host/radio"
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/node"
@@ -52,7 +53,12 @@ type radioSockets interface {
 	QueueFrame(to wire.MAC, class wire.Class, frame []byte)
 	QueueControl(packet []byte)
 	Flush(now time.Duration) (deadline time.Duration)
+	// RequestAcks returns the descriptors on which ReadAcks may have work.
+	RequestAcks() []int
+	ReadAcks(fd int, handle func(to wire.MAC, acknowledged bool))
 	Backlog() float64
+	SentBytes() uint64
+	TakeOverflows() radio.Overflows
 	CountOverruns()
 	Close() error
 }
@@ -61,6 +67,7 @@ type radioSockets interface {
 type port struct {
 	radioSockets
 	description node.Radio
+	ackFDs      []int
 	// failed says that a socket has reported an error, and may never work again.
 	failed bool
 	// survey has the driver's latest totals, if it keeps any.
@@ -153,7 +160,23 @@ func (r *router) attach(now time.Duration, index int, p *port) {
 		arrived, r.received = now, now
 		r.check(p, p.ReadFrames(receiveFrame))
 	})
+	if !p.description.Wired {
+		r.watchAcks(index, p)
+	}
 	r.node.SetRadio(now, index, p.description)
+}
+
+// watchAcks passes on what the driver says of each unicast.
+func (r *router) watchAcks(index int, p *port) {
+	var arrived time.Duration
+	report := func(to wire.MAC, acknowledged bool) { r.node.Acknowledged(arrived, index, to, acknowledged) }
+	p.ackFDs = p.RequestAcks()
+	for _, fd := range p.ackFDs {
+		r.loop.Watch(fd, func(now time.Duration) {
+			arrived = now
+			p.ReadAcks(fd, report)
+		})
+	}
 }
 
 func (r *router) check(p *port, err error) {
@@ -168,6 +191,9 @@ func (r *router) detach(now time.Duration, index int) {
 	r.node.RemoveRadio(now, index)
 	r.loop.Unwatch(p.ControlFD())
 	r.loop.Unwatch(p.DataFD())
+	for _, fd := range p.ackFDs {
+		r.loop.Unwatch(fd)
+	}
 	p.Flush(now)
 	p.CountOverruns()
 	r.ports[index] = nil
@@ -184,12 +210,23 @@ func (r *router) endTurn(now time.Duration) time.Duration {
 		r.node.Advance(now)
 	}
 	deadline = min(deadline, r.node.Deadline())
-	for _, p := range r.ports {
+	for index, p := range r.ports {
 		if p != nil {
 			deadline = min(deadline, p.Flush(now))
+			r.reportOverflows(now, index, p.TakeOverflows())
 		}
 	}
 	return deadline
+}
+
+// reportOverflows lets neighbours learn that a gap in a link sequence is no loss on the link.
+func (r *router) reportOverflows(now time.Duration, index int, overflows radio.Overflows) {
+	if overflows.Data {
+		r.node.Overflowed(now, index, wire.KindData)
+	}
+	if overflows.Control {
+		r.node.Overflowed(now, index, wire.KindControl)
+	}
 }
 
 // SendFrame is part of node.Host.

@@ -16,8 +16,8 @@ const pollInterval = time.Second
 
 // wifiSource is an [nl80211.Source]. Its methods may block.
 type wifiSource interface {
-	// Readings returns nl80211.ErrNotWireless for an interface that has no signal to read.
-	Readings(ifindex int) ([]linkmon.Reading, error)
+	// Stations returns nl80211.ErrNotWireless for an interface that has none to read.
+	Stations(ifindex int) ([]linkmon.Reading, error)
 	Survey(ifindex int) (linkmon.Survey, error)
 	Close() error
 }
@@ -31,7 +31,7 @@ func (r *router) surveyPorts(now time.Duration) {
 	r.nextSurvey = now + pollInterval
 	for index, p := range r.ports {
 		if p != nil {
-			p.survey.Queued = p.Backlog()
+			p.survey.Queued, p.survey.SentBytes = p.Backlog(), p.SentBytes()
 			r.node.Survey(index, p.survey)
 		}
 	}
@@ -42,21 +42,31 @@ type signalPoller struct {
 	quit, done chan struct{}
 }
 
-// pollSignals returns nil if the radio has no signal to read.
-func (s *radioSlot) pollSignals() *signalPoller {
+// openStations finds out whether the radio is Wi-Fi, and takes it for that when in doubt.
+// The source is nil if there are no stations to read.
+func (s *radioSlot) openStations() (source wifiSource, wired bool) {
 	source, err := s.host.OpenWiFi()
+	if errors.Is(err, nl80211.ErrNotWireless) {
+		return nil, true
+	}
 	if err != nil {
-		if !errors.Is(err, nl80211.ErrNotWireless) {
-			s.log.Warn("cannot read signals, so links are judged by loss", zap.Error(err))
-		}
+		s.log.Warn("cannot read signals, so links are judged by loss", zap.Error(err))
+		return nil, false
+	}
+	if _, err := source.Stations(s.link.Index); errors.Is(err, nl80211.ErrNotWireless) {
+		_ = source.Close()
+		return nil, !errors.Is(err, nl80211.ErrNoStationList)
+	}
+	return source, false
+}
+
+// pollSignals takes the source over, and returns nil if there is none.
+func (s *radioSlot) pollSignals(source wifiSource) *signalPoller {
+	if source == nil {
 		return nil
 	}
 	// The slot changes with each survey, so the goroutine takes copies.
 	g, log, polled, radio, ifindex := s.gate, s.log, s.port, s.index, s.link.Index
-	if _, err := source.Readings(ifindex); errors.Is(err, nl80211.ErrNotWireless) {
-		_ = source.Close()
-		return nil
-	}
 	p := &signalPoller{quit: make(chan struct{}), done: make(chan struct{})}
 	go func() {
 		defer close(p.done)
@@ -69,7 +79,7 @@ func (s *radioSlot) pollSignals() *signalPoller {
 				return
 			case <-tick.C:
 			}
-			readings, err := source.Readings(ifindex)
+			readings, err := source.Stations(ifindex)
 			survey, surveyErr := source.Survey(ifindex)
 			g.do(func(r *router, now time.Duration) {
 				r.node.Observe(now, radio, readings)
