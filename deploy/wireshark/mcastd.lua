@@ -229,7 +229,7 @@ end)
 
 local report_length = number(2, "report.length", "Length")
 local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
-local report_flags = bits(1, "report.flags", "Flags", { { 0x01, "measuring", "Asks for echoes" }, { HAS_LOSSES, "losses", "Has losses" } })
+local report_flags = bits(1, "report.flags", "Flags", { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" } })
 local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"),
   number(2, "report.interval", "Interval, in tenths of a second"),
   number(4, "report.clock", "Clock, in microseconds"),

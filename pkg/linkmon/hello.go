@@ -13,14 +13,17 @@ const mostEchoes = 3
 // lastHello is a neighbour's latest, as far as it is to be echoed.
 type lastHello struct {
 	came bool
-	// owed says that it had a report, and has not been echoed.
-	owed      bool
+	// timed says that it had a report, and owed that it has not been echoed yet.
+	timed, owed      bool
 	measuring bool
 	sentAt    uint32 // by the neighbour's clock
 	heardAt   time.Duration
 	size      int
 	echoedAt  time.Duration // of any of its hellos
 }
+
+// Measuring reports whether the neighbour is measuring its rate, and so needs frequent hellos.
+func (l *Link) Measuring() bool { return l.hello.measuring && l.Symmetric }
 
 func microseconds(d time.Duration) uint32 { return uint32(d.Microseconds()) }
 
@@ -30,7 +33,7 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 	report := &hello.Report
 	ofThisLink := at >= 0 && len(report.Losses) > 0
 	symmetric := at >= 0 && (!ofThisLink || report.Losses[at] != wire.Whole)
-	if symmetric != link.Symmetric || !slices.Equal(link.Hears, hello.Heard) || report.Measuring {
+	if symmetric != link.Symmetric || !slices.Equal(link.Hears, hello.Heard) {
 		m.changed = true
 	}
 	link.Hears = append(link.Hears[:0], hello.Heard...)
@@ -75,8 +78,12 @@ func (l *Link) takeReport(hello *wire.Hello, self int) {
 	report, now := &hello.Report, l.LastHeard
 	l.Features, l.HelloInterval = report.Features, report.Interval
 	l.use.announced, l.use.announcedAt = report.Airtime.Fraction(), now
+	if before := &l.hello; before.timed && hello.HasReport {
+		apartWhenSent := time.Duration(report.SentAt-before.sentAt) * time.Microsecond
+		l.channel.meter.addPair(l.use.lastSize-before.size, now-before.heardAt-apartWhenSent)
+	}
 	l.hello = lastHello{
-		came: true, owed: hello.HasReport, measuring: report.Measuring,
+		came: true, timed: hello.HasReport, owed: hello.HasReport, measuring: report.Measuring,
 		sentAt: report.SentAt, heardAt: now, size: l.use.lastSize, echoedAt: l.hello.echoedAt,
 	}
 	for _, echo := range report.Echoes {
@@ -87,7 +94,7 @@ func (l *Link) takeReport(hello *wire.Hello, self int) {
 		// An echo from before a restart of this node is of another clock.
 		if elapsed >= 0 && elapsed < longestRoundTrip && elapsed <= now-l.since+time.Second {
 			l.roundTrip.add(elapsed)
-			l.channel.meter.add(int(echo.Size)+l.hello.size, elapsed)
+			l.channel.meter.addRoundTrip(int(echo.Size)+l.hello.size, elapsed)
 		}
 	}
 }
@@ -100,11 +107,12 @@ func (m *Monitor) Report(now time.Duration, radio int, hello *wire.Hello) {
 	hello.HasReport = true
 	report.SentAt = microseconds(now)
 	report.Airtime = wire.ShareOf(c.ownShare)
-	report.Measuring, hello.Padding = c.planMeasurement(now)
+	asked := slices.ContainsFunc(m.links, func(l *Link) bool { return l.channel == c && l.Measuring() })
+	report.Measuring, hello.Padding = c.planMeasurement(now, asked)
 	report.Echoes = report.Echoes[:0]
 	for len(report.Echoes) < mostEchoes {
 		link := m.nextToEcho(radio)
-		if link == nil || len(report.Echoes) > 0 && !link.hello.urgent() {
+		if link == nil || len(report.Echoes) > 0 && !link.hello.neverEchoed() {
 			return
 		}
 		h := &link.hello
@@ -115,9 +123,9 @@ func (m *Monitor) Report(now time.Duration, radio int, hello *wire.Hello) {
 	}
 }
 
-func (h *lastHello) urgent() bool { return h.measuring || h.echoedAt == longAgo }
+func (h *lastHello) neverEchoed() bool { return h.echoedAt == longAgo }
 
-// nextToEcho prefers an urgent neighbour, and then the one that has waited longest.
+// nextToEcho is the neighbour that has waited longest.
 func (m *Monitor) nextToEcho(radio int) *Link {
 	var next *Link
 	for _, link := range m.links {
@@ -126,10 +134,6 @@ func (m *Monitor) nextToEcho(radio int) *Link {
 		case link.Radio != radio || !h.owed:
 		case next == nil:
 			next = link
-		case h.urgent() != next.hello.urgent():
-			if h.urgent() {
-				next = link
-			}
 		// Among equals the latest goes first, so that the neighbours do not all choose alike.
 		case h.echoedAt < next.hello.echoedAt, h.echoedAt == next.hello.echoedAt && h.heardAt > next.hello.heardAt:
 			next = link

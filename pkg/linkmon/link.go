@@ -126,5 +126,5 @@ func (l *Link) restart(now time.Duration, boot uint32) {
 	l.Boot, l.since = boot, now
 	l.control, l.data = arrivals{}, arrivals{}
 	l.Symmetric, l.OneWay = false, false
-	l.hello.owed = false
+	l.hello.timed, l.hello.owed = false, false
 }

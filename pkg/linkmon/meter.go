@@ -7,117 +7,140 @@ import (
 )
 
 const (
-	// meterSamples is how many round trips the meter keeps.
-	meterSamples = 48
-	// roundHellos is how many hellos one measurement may take.
-	roundHellos = 32
+	// A measurement rests on from fewestSlopes to mostSlopes, and takes at most roundHellos hellos.
+	fewestSlopes, mostSlopes = 8, 64
+	roundHellos              = 32
+	// widestDoubt is the width of the median's confidence interval at which it is taken, as a share of it.
+	widestDoubt = 0.4
+	// A measurement is repeated after longestPause, and one that failed sooner.
+	shortestPause, longestPause = time.Minute, 16 * time.Minute
+
 	// firstPadding is the airtime that a hello's padding may take at first. It doubles
 	// after each paddingHellos, since a long delay makes a fast link look slow.
 	firstPadding  = 5 * time.Millisecond
 	paddingHellos = 8
-	// A measurement is repeated after longestPause, and one that failed sooner.
-	shortestPause, longestPause = time.Minute, 16 * time.Minute
+	// amplePadding is a difference in size that counts on any link. It fits the least MTU.
+	amplePadding = 300
 
-	// A line counts if witnesses samples at each end lie within a part of its rise above it.
-	witnesses   = 4
-	partsOfRise = 5
-
-	// No Wi-Fi broadcasts faster than 54 Mb/s. A shallower line is the processor's doing.
+	// No Wi-Fi broadcasts faster than 54 Mb/s. A smaller delay is the processor's doing.
 	fastestBroadcastMbps = 70
-	// slowWire is the round trip past which an Ethernet port must lead to something slower.
-	slowWire = time.Millisecond
+	// An Ethernet port must lead to something slower if slowTrips in a row take longer than slowWire.
+	slowWire  = time.Millisecond
+	slowTrips = 4
 )
 
-// sample is one round trip, and the bytes of its two packets.
-type sample struct {
-	bytes int
-	time  time.Duration
-}
-
-// meter measures the rate of broadcasts, which no Wi-Fi driver reports. Each byte adds
-// its airtime to a round trip, and queues and processors add a time that does not
-// depend on size. So for a while every other hello is padded, and the rate is the
-// slope of the line under all the samples, as in pathchar.
+// meter measures the rate of a channel's broadcasts, which no Wi-Fi driver reports. Each
+// byte adds its airtime to a hello's delay, while queues, processors and the offset between
+// two clocks add a time that does not depend on size. So for a while the nodes pad every
+// other hello. Each pair of a neighbour's hellos then gives a slope of delay against
+// size, and the rate is that of the median slope (the Theil-Sen estimator).
 type meter struct {
-	mbps  float64 // zero until measured
-	ring  [meterSamples]sample
-	added int // in this round
+	mbps float64 // zero until measured
 
 	measuring bool
-	hellos    int // of this round, once it has a sample
+	hellos    int                 // that this node has sent while any neighbour could be measured
+	slopes    [mostSlopes]float64 // nanoseconds a byte
+	added     int
 	nextRound time.Duration
 	pause     time.Duration
-}
 
-func (m *meter) add(bytes int, elapsed time.Duration) {
-	m.ring[m.added%meterSamples] = sample{bytes, elapsed}
-	m.added++
-}
-
-// samples is the latest, in no order.
-func (m *meter) samples() []sample { return m.ring[:min(m.added, meterSamples)] }
-
-// leastMbps is the rate that the link must have, to have carried the samples in their times.
-func (m *meter) leastMbps() (mbps float64) {
-	for _, s := range m.samples() {
-		mbps = max(mbps, mbpsOf(float64(s.bytes), max(s.time, time.Microsecond)))
-	}
-	return mbps
+	// leastMbps is the rate that the channel must have, to have made its round trips in their times.
+	leastMbps float64
+	slowTrips int
 }
 
 func mbpsOf(bytes float64, d time.Duration) float64 { return 8 * bytes / d.Seconds() / 1e6 }
 
-// needsMeasuring doubts a wire's reported rate only if even its quickest round trip is slow.
+func (m *meter) addRoundTrip(bytes int, elapsed time.Duration) {
+	m.leastMbps = max(m.leastMbps, mbpsOf(float64(bytes), max(elapsed, time.Microsecond)))
+	m.slowTrips++
+	if elapsed < slowWire {
+		m.slowTrips = 0
+	}
+}
+
+// padding is how many bytes surely take no more airtime than is allowed.
+func (m *meter) padding() int {
+	allowed := firstPadding << min(m.hellos/paddingHellos, roundHellos/paddingHellos)
+	return int(min(m.leastMbps*1e6/8*allowed.Seconds(), math.MaxUint16))
+}
+
+// addPair takes how much longer one hello was than the one before it, and how much later.
+func (m *meter) addPair(bytes int, delay time.Duration) {
+	// A small difference in size would be lost in the backoff.
+	least := min(m.padding()/2, amplePadding)
+	if m.measuring && least > 0 && max(bytes, -bytes) >= least {
+		m.slopes[m.added%mostSlopes] = float64(delay) / float64(bytes)
+		m.added++
+	}
+}
+
+// median reports false unless the slopes agree on a rate.
+func (m *meter) median() (mbps float64, sure bool) {
+	count := min(m.added, mostSlopes)
+	if count < fewestSlopes {
+		return 0, false
+	}
+	sorted := m.slopes
+	slices.Sort(sorted[:count])
+	middle := (sorted[(count-1)/2] + sorted[count/2]) / 2
+	// With a chance of 95 %, the true median has so many samples on either side.
+	outside := int(float64(count)/2 - math.Sqrt(float64(count)))
+	doubt := sorted[count-1-outside] - sorted[outside]
+	return 8000 / middle, middle > 0 && doubt <= widestDoubt*middle
+}
+
 func (c *Channel) needsMeasuring() bool {
-	switch {
-	case c.broadcastSource == Configured:
+	switch c.broadcastSource {
+	case Configured:
 		return false
-	case c.broadcastSource != Reported:
+	case Reported:
+		return c.radio.Wired && c.meter.slowTrips >= slowTrips
+	default:
 		return true
 	}
-	samples := c.meter.samples()
-	quick := func(s sample) bool { return s.time < slowWire }
-	return c.radio.Wired && len(samples) >= witnesses && !slices.ContainsFunc(samples, quick)
 }
 
-// planMeasurement is called for each hello, and says how that is to help.
-func (c *Channel) planMeasurement(now time.Duration) (measuring bool, padding int) {
+// planMeasurement is called for each hello, with whether a neighbour is measuring. It
+// returns whether this node is, and how much to pad the hello.
+func (c *Channel) planMeasurement(now time.Duration, asked bool) (measuring bool, padding int) {
 	m := &c.meter
-	if !m.measuring && now >= m.nextRound && c.needsMeasuring() {
-		m.measuring, m.hellos, m.added = true, 0, 0
+	if m.measuring {
+		c.concludeMeasurement(now)
+	} else if now >= m.nextRound && c.needsMeasuring() {
+		*m = meter{mbps: m.mbps, pause: m.pause, measuring: true}
 	}
-	if !m.measuring || m.added == 0 {
-		return m.measuring, 0
-	}
-	m.hellos++
-	if c.concludeMeasurement(now) {
+	if !m.measuring && !asked {
+		m.hellos = 0
 		return false, 0
 	}
-	if m.hellos%2 == 0 {
-		return true, 0
+	// With no round trip yet, nobody is there who could take part.
+	if m.leastMbps > 0 {
+		m.hellos++
 	}
-	allowed := firstPadding << (m.hellos / paddingHellos)
-	return true, int(min(m.leastMbps()*1e6/8*allowed.Seconds(), math.MaxUint16))
+	if !asked || m.hellos%2 == 0 {
+		return m.measuring, 0
+	}
+	return m.measuring, m.padding()
 }
 
-// concludeMeasurement reports whether the round has ended.
-func (c *Channel) concludeMeasurement(now time.Duration) bool {
+// concludeMeasurement ends the round if it has a result, or has run its length.
+func (c *Channel) concludeMeasurement(now time.Duration) {
 	m := &c.meter
-	mbps, sure := fitRate(m.samples())
+	mbps, sure := m.median()
 	switch {
 	case sure && (c.radio.Wired || mbps <= fastestBroadcastMbps):
 		m.mbps, m.pause = mbps, longestPause
 	case m.hellos < roundHellos:
-		return false
+		return
 	default:
 		m.pause = min(max(2*m.pause, shortestPause), longestPause)
 		// A wire may be too fast for its bytes to show.
-		if least := m.leastMbps(); c.radio.Wired && least > max(assumedBroadcastMbps, m.mbps) {
-			m.mbps = c.unlessReported(least)
+		if c.radio.Wired && m.leastMbps > max(assumedBroadcastMbps, m.mbps) {
+			m.mbps = c.unlessReported(m.leastMbps)
 		}
 	}
 	m.measuring, m.nextRound = false, now+m.pause
-	return true
 }
 
 // unlessReported keeps a lower bound from overruling the driver.
@@ -126,54 +149,4 @@ func (c *Channel) unlessReported(leastMbps float64) float64 {
 		return 0
 	}
 	return leastMbps
-}
-
-// line gives the time of a round trip that met no queue.
-type line struct {
-	through sample
-	perByte float64 // nanoseconds
-}
-
-func (l line) at(bytes int) float64 {
-	return float64(l.through.time) + l.perByte*float64(bytes-l.through.bytes)
-}
-
-// fitRate reports false unless enough short and long samples agree on a rate.
-func fitRate(samples []sample) (mbps float64, sure bool) {
-	bySize := func(a, b sample) int { return a.bytes - b.bytes }
-	shortest, longest := slices.MinFunc(samples, bySize).bytes, slices.MaxFunc(samples, bySize).bytes
-	middle := (shortest + longest) / 2
-	under, found := lineUnder(samples, middle)
-	if !found || under.perByte <= 0 {
-		return 0, false
-	}
-	tolerance := (under.at(longest) - under.at(shortest)) / partsOfRise
-	var short, long int
-	for _, s := range samples {
-		switch {
-		case float64(s.time)-under.at(s.bytes) > tolerance:
-		case s.bytes <= shortest+(longest-shortest)/3:
-			short++
-		case s.bytes >= middle-(longest-shortest)/10:
-			long++
-		}
-	}
-	return 8000 / under.perByte, min(short, long) >= witnesses
-}
-
-// lineUnder finds the edge of the samples' lower convex hull that spans a size. Of all the
-// lines from a sample on one side to a sample on the other, it is the lowest there.
-func lineUnder(samples []sample, size int) (lowest line, found bool) {
-	for _, short := range samples {
-		for _, long := range samples {
-			if short.bytes > size || long.bytes <= size {
-				continue
-			}
-			l := line{through: short, perByte: float64(long.time-short.time) / float64(long.bytes-short.bytes)}
-			if !found || l.at(size) < lowest.at(size) {
-				lowest, found = l, true
-			}
-		}
-	}
-	return lowest, found
 }

@@ -80,8 +80,7 @@ func (m *Monitor) RemoveRadio(radio int) {
 // Links lists every link, in order of node. The caller must not change or keep the slice.
 func (m *Monitor) Links() []*Link { return m.links }
 
-// TakeChanged reports whether, since the last call, a link has come or gone here or at a
-// neighbour, or a neighbour has asked for echoes.
+// TakeChanged reports whether, since the last call, a link has come or gone here or at a neighbour.
 func (m *Monitor) TakeChanged() bool {
 	changed := m.changed
 	m.changed = false

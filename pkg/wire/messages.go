@@ -16,7 +16,7 @@ type Hello struct {
 	// HasReport is false in a hello of the first release, whose Report is empty.
 	HasReport bool
 	Report    Report
-	// Padding is how many zeros follow, so that the hello's size shows in its round trip.
+	// Padding is how many zeros follow, so that the hello's size shows in its delay.
 	// A reader skips them.
 	Padding int
 }

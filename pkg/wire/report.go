@@ -20,7 +20,7 @@ func (f Features) Has(feature Features) bool { return f&feature != 0 }
 // neighbours measure their links to its sender.
 type Report struct {
 	Features Features
-	// Measuring asks the neighbours to echo this hello, since the sender is measuring its rate.
+	// Measuring asks the neighbours to pad every other hello, since the sender is measuring the channel's rate.
 	Measuring bool
 	// Interval is the longest time to the next hello, if that is longer than usual.
 	Interval time.Duration

@@ -19,7 +19,7 @@ const (
 )
 
 // pace spaces the hellos of a protocol.Pacer. The interval is as short as activeShare allows
-// while anything happens, and otherwise half the time for which nothing has, much as in Trickle
+// while anything happens, and otherwise the time for which nothing has, so it doubles as in Trickle
 // (RFC 6206). On a fast or sparse channel both ends are the protocol's own interval.
 type pace struct {
 	// interval is what the latest hello promised, or zero for the protocol's own.
@@ -40,7 +40,10 @@ func (n *Node) leavesHelloOut() bool {
 
 	shortest, longest := n.paceBounds()
 	n.noteActivity(longest)
-	interval := min(max(((n.now-p.activeAt)/2).Truncate(tick), shortest), longest)
+	interval := min(max((n.now-p.activeAt).Truncate(tick), shortest), longest)
+	if slices.ContainsFunc(n.links.Links(), (*linkmon.Link).Measuring) {
+		interval = shortest
+	}
 
 	// A hello waits only if the next tick is still in time.
 	if !needed && !n.hello.hurried && n.now+tick <= p.sentAt+min(p.interval, interval) {
