@@ -3,11 +3,14 @@ package sim_test
 import (
 	"fmt"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/sim"
+	"github.com/mcastd/mcastd/internal/sim/scenario"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 )
 
@@ -150,3 +153,94 @@ func TestEachLinkHasItsRoundTripAndItsLossBothWays(t *testing.T) {
 	}))
 }
 
+// scenarioOf reads a scenario from text.
+func scenarioOf(t *testing.T, text string, settings ...scenario.Setting) *sim.Setup {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "scenario.toml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	s, err := scenario.Load(path, settings...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s.Setup(s.Seed)
+}
+
+func TestAGatewayDoesNotEchoAStream(t *testing.T) {
+	// Node 0 has only a wire to node 1, whose radio reaches node 2.
+	const gateway = `
+		duration = "120s"
+		nodes.positions = [[0, 0], [1000, 0], [1200, 0]]
+		wire = [{nodes = [0, 1]}]
+		event = [{at = "0s", action = "cut", interface = "radio", nodes = [0]}]
+		traffic = [{senders = [%d], receivers = [%d], rate = %v, size = 1000, start = "10s"}]`
+	for _, rate := range []float64{0.2, 20} {
+		for _, sender := range []int{0, 2} {
+			result := run(t, scenarioOf(t, fmt.Sprintf(gateway, sender, 2-sender, rate)))
+			onWire := (result.WireBytes - 100*result.WireFrames) / 900 // Hellos are of some 100 bytes.
+			if result.DeliveryRatio != 1 || result.DataFrames != result.Sent || onWire > result.Sent*11/10 {
+				t.Errorf("node %d sent %d packets, of which %d came: %d frames on the air, and some %d on the wire",
+					sender, result.Sent, result.Delivered, result.DataFrames, onWire)
+			}
+		}
+	}
+}
+
+func TestAStreamTakesTheBetterOfTwoLinksAndLosesNothingWhenItFails(t *testing.T) {
+	s := scenarioOf(t, `
+		duration = "60s"
+		nodes.positions = [[0, 0], [200, 0]]
+		wire = [{name = "cable", nodes = [0, 1]}]
+		event = [{at = "30.3s", action = "cut", interface = "cable", nodes = [1]}]
+		traffic = [{senders = [0], receivers = [1], rate = 20, start = "10s", stop = "50s"}]`)
+	result := run(t, s, sim.Watcher{Every: 30 * time.Second, Look: func(view sim.View) {
+		if frames := view.Result().DataFrames; view.Now() == 30*time.Second && frames > 20 {
+			t.Errorf("%d frames on the air, while there was a wire", frames)
+		}
+	}})
+	if result.DeliveryRatio != 1 {
+		t.Errorf("%d of %d packets came", result.Delivered, result.Expected)
+	}
+}
+
+func TestUnacknowledgedUnicastsFindAFailedRelay(t *testing.T) {
+	// Node 3 streams to the root, node 0, by way of node 1 or else node 2.
+	const diamond = `
+		duration = "40s"
+		nodes.positions = [[0, 0], [140, 45], [140, -45], [280, 0]]
+		radio.preset = "ofdm"
+		event = [{at = "25s", action = "fail", nodes = [%d]}]
+		traffic = [
+			{group = "239.1.0.1", senders = [0], rate = 2, start = "2s"},
+			{group = "239.1.0.1", senders = [3], receivers = [0], rate = 100, size = 1200, start = "10s", stop = "38s"},
+		]`
+	missed := func(acks string) (total uint64) {
+		for _, relay := range []int{1, 2} {
+			result := run(t, scenarioOf(t, fmt.Sprintf(diamond, relay), scenario.Setting{Key: "radio.reports_acks", Value: acks}))
+			total += result.Expected - result.Delivered
+		}
+		return total
+	}
+	if with, without := missed("true"), missed("false"); with > 10 {
+		t.Errorf("missed %d packets where the radio reports acknowledgements, and %d where it does not", with, without)
+	}
+}
+
+func TestHavingNoSurveyCostsVideoLittle(t *testing.T) {
+	t.Parallel()
+	var delivery, airtime [2]float64
+	const seeds = 3
+	for i, survey := range []string{"true", "false"} {
+		for seed := range seeds {
+			result := simulate(t, fmt.Sprint("seed=", seed+1), "duration=50s", "nodes.count=30", "nodes.width_m=600", "nodes.height_m=600",
+				"radio.preset=ofdm", "radio.fading=rician", "radio.survey="+survey,
+				"traffic[1].sender_count=1", "traffic[1].receiver_count=10", "traffic[1].rate=35", "traffic[1].size=1316")
+			delivery[i] += result.DeliveryRatio / seeds
+			airtime[i] += result.AirtimeS
+		}
+	}
+	if delivery[1] < max(delivery[0]-0.01, 0.95) || airtime[1] > 1.1*airtime[0] {
+		t.Errorf("with a survey and without: %.3f delivered in %.1f s of airtime", delivery, airtime)
+	}
+}

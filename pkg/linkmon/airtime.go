@@ -67,6 +67,15 @@ func (c *Channel) BroadcastTime(bytes int) time.Duration {
 	return c.access() + c.onAir(bytes, c.BroadcastMbps, false)
 }
 
+// CautiousBroadcastTime is BroadcastTime, except during the first measurement of the
+// rate. It is then the longest that the round trips so far allow.
+func (c *Channel) CautiousBroadcastTime(bytes int) time.Duration {
+	if m := &c.meter; m.measuring && m.leastMbps > 0 && c.broadcastSource == Assumed {
+		return c.access() + c.onAir(bytes, min(m.leastMbps, c.BroadcastMbps), false)
+	}
+	return c.BroadcastTime(bytes)
+}
+
 // UnicastTime is how long a unicast and its acknowledgement hold the channel, at
 // the rate that a link's margin allows.
 func (c *Channel) UnicastTime(bytes int, marginDB float64) time.Duration {

@@ -14,12 +14,12 @@ const mostEchoes = 3
 type lastHello struct {
 	came bool
 	// timed says that it had a report, and owed that it has not been echoed yet.
-	timed, owed      bool
-	measuring bool
-	sentAt    uint32 // by the neighbour's clock
-	heardAt   time.Duration
-	size      int
-	echoedAt  time.Duration // of any of its hellos
+	timed, owed bool
+	measuring   bool
+	sentAt      uint32 // by the neighbour's clock
+	heardAt     time.Duration
+	size        int
+	echoedAt    time.Duration // of any of its hellos
 }
 
 // Measuring reports whether the neighbour is measuring its rate, and so needs frequent hellos.

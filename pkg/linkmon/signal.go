@@ -11,6 +11,9 @@ const trendSmoothing = 0.5
 // noiseSamples is about how many readings the noise is averaged over.
 const noiseSamples = 8
 
+// firstNoiseDB stands for the noise until it is known, since drivers round to whole decibels.
+const firstNoiseDB = 1
+
 // signal is a link's received power, and where it is heading.
 type signal struct {
 	known  bool
@@ -23,7 +26,7 @@ type signal struct {
 
 func (s *signal) add(now time.Duration, dBm float64, smoothing time.Duration) {
 	if !s.known {
-		*s = signal{known: true, dBm: dBm, lag: smoothing, readAt: now}
+		*s = signal{known: true, dBm: dBm, noise: firstNoiseDB, lag: smoothing, readAt: now}
 		return
 	}
 	weight := 1.0

@@ -84,7 +84,7 @@ func (n *Node) paceBounds() (shortest, longest time.Duration) {
 			}
 		}
 		size := udpOverhead + wire.ControlSize + r.helloSize + n.guard.Overhead()
-		round = max(round, time.Duration(nodes)*r.channel.BroadcastTime(size))
+		round = max(round, time.Duration(nodes)*r.channel.CautiousBroadcastTime(size))
 	}
 	atShare := func(share float64) time.Duration { return time.Duration(float64(round) / share).Truncate(tick) }
 	shortest = max(tick, atShare(activeShare))
