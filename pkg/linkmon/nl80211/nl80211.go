@@ -157,15 +157,24 @@ func readings(stations []*wifi.StationInfo) []linkmon.Reading {
 			continue
 		}
 		found = append(found, linkmon.Reading{
-			MAC:       wire.MAC(station.HardwareAddr),
-			SignalDBm: float64(station.Signal),
-			Inactive:  station.Inactive,
-			// Where an int has 32 bits, the kernel's unsigned figures may have turned negative.
-			UnicastMbps: float64(uint(station.TransmitBitrate)) / 1e6,
-			SentFrames:  uint64(uint(station.TransmittedPackets)),
-			SentBytes:   uint64(uint(station.TransmittedBytes)),
-			Retries:     uint64(uint(station.TransmitRetries)),
+			MAC:         wire.MAC(station.HardwareAddr),
+			SignalDBm:   float64(station.Signal),
+			Inactive:    station.Inactive,
+			UnicastMbps: unicastMbps(station),
+			// Where an int has 32 bits, the kernel's unsigned totals may have turned negative.
+			SentFrames: uint64(uint(station.TransmittedPackets)),
+			SentBytes:  uint64(uint(station.TransmittedBytes)),
+			Retries:    uint64(uint(station.TransmitRetries)),
 		})
 	}
 	return found
+}
+
+// unicastMbps is zero until a frame has been sent. Before that mac80211 gives its lowest
+// rate, and a router that believed it would never send the unicasts that raise it.
+func unicastMbps(station *wifi.StationInfo) float64 {
+	if station.TransmittedPackets == 0 {
+		return 0
+	}
+	return float64(uint(station.TransmitBitrate)) / 1e6
 }

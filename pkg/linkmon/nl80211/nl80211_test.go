@@ -120,6 +120,15 @@ func TestStationsHaveRatesAndTotalsEvenWithNoSignal(t *testing.T) {
 	}
 }
 
+func TestAStationHasNoRateUntilItHasBeenSentAFrame(t *testing.T) {
+	source := openOn(t, &kernel{family: 1, stations: []*wifi.StationInfo{
+		{HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 2}, Signal: -50, TransmitBitrate: 1_000_000},
+	}})
+	if got, err := source.Stations(radio); err != nil || len(got) != 1 || got[0].UnicastMbps != 0 {
+		t.Errorf("got %+v and the error %v, want a station with no rate", got, err)
+	}
+}
+
 func TestSurveysAreRunningTotalsWhateverTheDriverCounts(t *testing.T) {
 	type reading struct{ mhz, activeMS, busyMS int }
 	for name, c := range map[string]struct {
