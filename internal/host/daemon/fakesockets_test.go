@@ -138,7 +138,7 @@ func (r *fakeRadio) ControlFD() int                    { return r.control.fd }
 func (r *fakeRadio) Flush(time.Duration) time.Duration { return protocol.Never }
 func (r *fakeRadio) CountOverruns()                    { r.drops[status.DropReceiveOverrun] += 10 }
 
-func (r *fakeRadio) Backlog() float64 {
+func (r *fakeRadio) StandingQueue() float64 {
 	defer r.lock()()
 	return r.queued
 }

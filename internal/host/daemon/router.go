@@ -56,7 +56,7 @@ type radioSockets interface {
 	// RequestAcks returns the descriptors on which ReadAcks may have work.
 	RequestAcks() []int
 	ReadAcks(fd int, handle func(to wire.MAC, acknowledged bool))
-	Backlog() float64
+	StandingQueue() float64
 	SentBytes() uint64
 	TakeOverflows() radio.Overflows
 	CountOverruns()

@@ -31,7 +31,7 @@ func (r *router) surveyPorts(now time.Duration) {
 	r.nextSurvey = now + pollInterval
 	for index, p := range r.ports {
 		if p != nil {
-			p.survey.Queued, p.survey.SentBytes = p.Backlog(), p.SentBytes()
+			p.survey.Queued, p.survey.SentBytes = p.StandingQueue(), p.SentBytes()
 			r.node.Survey(index, p.survey)
 		}
 	}

@@ -6,6 +6,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// StandingQueue is the Backlog if frames have waited for the link ever since the last call,
+// and otherwise zero. A burst that has just come, or frames that a driver has sent and
+// not yet reported, do not show that the link is full.
+func (r *Radio) StandingQueue() (frames float64) {
+	if r.out.emptied {
+		r.out.emptied = false
+		return 0
+	}
+	return r.Backlog()
+}
+
 // Backlog estimates how many data frames the radio has yet to send. Of those that
 // it has taken the kernel tells only the memory, so they are taken to be as long
 // as the latest of their class.

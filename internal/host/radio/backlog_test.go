@@ -2,6 +2,7 @@ package radio
 
 import (
 	"testing"
+	"time"
 
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -32,5 +33,24 @@ func TestBacklogCountsHeldFrames(t *testing.T) {
 	r.Flush(0)
 	if got := r.Backlog(); got < 148 || got > 152 {
 		t.Errorf("150 frames are taken for %.1f", got)
+	}
+}
+
+func TestABurstIsNoStandingQueue(t *testing.T) {
+	r := echoRadio(t, wifiMTU)
+	r.Flush(0)
+	fill(r, wire.ClassVideo, 20)
+	r.Flush(0)
+	if got := r.StandingQueue(); got != 0 {
+		t.Errorf("a burst on an idle link stands as %.1f frames", got)
+	}
+	r.Flush(0)
+	if got := r.StandingQueue(); got < 19 {
+		t.Errorf("20 frames that have waited throughout stand as %.1f", got)
+	}
+	carry(t, r, time.Millisecond)
+	fill(r, wire.ClassVideo, 20)
+	if got := r.StandingQueue(); got != 0 {
+		t.Errorf("a second burst stands as %.1f frames", got)
 	}
 }

@@ -64,6 +64,7 @@ type outbox struct {
 	untried   int           // frames queued since the last send
 	moved     bool          // the kernel has taken a frame since the last flush
 	movedAt   time.Duration // when it last did, or had none to take
+	emptied   bool          // a flush has left nothing waiting since StandingQueue looked
 	sentBytes uint64        // of all that the kernel has taken
 	overflows Overflows
 	messages  [dataSlots]message
@@ -185,6 +186,7 @@ func (o *outbox) flush(now time.Duration) time.Duration {
 		o.moved, o.movedAt = false, now
 	}
 	if waiting == 0 {
+		o.emptied = true
 		return never
 	}
 	if probing {
