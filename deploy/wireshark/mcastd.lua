@@ -218,7 +218,8 @@ local function protocol_of(r) return protocols[r.frame.values.protocol] or {} en
 -- Frames -------------------------------------------------------------------------------------
 
 local VERSION, HEADER_SIZE, TAG_SIZE, MAX_NEXT_HOPS, ECHO_PROTOCOL = 1, 12, 16, 48, 253
-local FRAGMENT, SIGNED, HAS_NOTE, HAS_REPORT, HAS_LOSSES, ANSWER = 0x02, 0x10, 0x02, 0x04, 0x02, 0x01
+local FRAGMENT, SIGNED, ANSWER = 0x02, 0x10, 0x01
+local HAS_NOTE, HAS_REPORT, HAS_LOSSES, HAS_ONE_WAY = 0x02, 0x04, 0x02, 0x04
 
 local hello_flags = bits(1, "hello.flags", "Flags",
   { { 0x01, "solicit", "Asks for hellos" }, { HAS_NOTE, "note", "Has a note" }, { HAS_REPORT, "report", "Has a report" } })
@@ -229,7 +230,9 @@ end)
 
 local report_length = number(2, "report.length", "Length")
 local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
-local report_flags = bits(1, "report.flags", "Flags", { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" } })
+local report_flags = bits(1, "report.flags", "Flags",
+  { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" }, { HAS_ONE_WAY, "one_way", "Has one-way radios" } })
+local report_one_way = list(count, field("ether", 6, "report.one_way", "Radio that does not hear the sender"))
 local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"),
   number(2, "report.interval", "Interval, in tenths of a second"),
   number(4, "report.clock", "Clock, in microseconds"),
@@ -242,6 +245,7 @@ local function report(r)
   local flags = report_flags(r)
   report_fields(r)
   if bit.band(flags, HAS_LOSSES) ~= 0 then report_losses(r) end
+  if bit.band(flags, HAS_ONE_WAY) ~= 0 then report_one_way(r) end
 end
 local hello_report = section("Report", function(r) layout(report, extra)(split(r, report_length(r), "Report")) end)
 

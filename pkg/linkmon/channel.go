@@ -1,6 +1,10 @@
 package linkmon
 
-import "time"
+import (
+	"time"
+
+	"github.com/mcastd/mcastd/pkg/wire"
+)
 
 // Load is how crowded a radio's channel has been over the last few seconds.
 type Load struct {
@@ -30,6 +34,7 @@ type Survey struct {
 
 // Radio is what a host knows of an interface.
 type Radio struct {
+	MAC wire.MAC
 	// Wired says that it is not Wi-Fi: a frame is not acknowledged, and waits for no other node's.
 	Wired bool
 	// The rate of broadcasts and the fastest of unicast are zero unless the driver reports them.
@@ -53,6 +58,11 @@ type Channel struct {
 
 	weakestDBm   float64 // of all the signals that it has heard
 	equalSignals int
+
+	// heardBy has said, with effect until heardUntil, that it hears this radio and is not heard by it.
+	heardBy    wire.NodeID
+	heardUntil time.Duration
+	deaf       bool
 
 	broadcastsOut tally
 	ownShare      float64 // of the time, in which this node transmits

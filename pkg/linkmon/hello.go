@@ -55,6 +55,7 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 		}
 	}
 	link.takeReport(hello, at)
+	m.takeOneWay(link, report.OneWay)
 }
 
 // HeardLoss takes what a protocol's note says of the share of this node's broadcasts that
@@ -109,6 +110,7 @@ func (m *Monitor) Report(now time.Duration, radio int, hello *wire.Hello) {
 	report.Airtime = wire.ShareOf(c.ownShare)
 	asked := slices.ContainsFunc(m.links, func(l *Link) bool { return l.channel == c && l.Measuring() })
 	report.Measuring, hello.Padding = c.planMeasurement(now, asked)
+	report.OneWay = m.oneWayRadios(report.OneWay[:0], c)
 	report.Echoes = report.Echoes[:0]
 	for len(report.Echoes) < mostEchoes {
 		link := m.nextToEcho(radio)

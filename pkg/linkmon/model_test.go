@@ -139,12 +139,12 @@ func TestTheDriversUnicastRateCountsOnceItsRateControlHasWorked(t *testing.T) {
 	if got := link.UnicastRate(); got != (Rate{54, Estimated}) {
 		t.Errorf("on a strong link that has carried nothing: %v", got)
 	}
-	for second := range time.Duration(10) {
+	for now := time.Second; now <= 10*time.Second; now += time.Second {
 		reading.SentFrames += 10
 		reading.SentBytes += 10 * 1000
 		reading.Retries += 10
-		m.Observe((second+1)*time.Second, 0, []Reading{reading})
-		m.Update((second + 1) * time.Second)
+		m.Observe(now, 0, []Reading{reading})
+		m.Update(now)
 	}
 	// Twenty tries a second, each of 8.5 ms and an acknowledgement, none of them the router's.
 	if got, busy := link.UnicastRate(), link.Load().Busy; got != (Rate{1, Reported}) || math.Abs(busy-0.175) > 0.01 {
@@ -207,8 +207,8 @@ func measure(radio Radio, delay func(bytes int) time.Duration) Rate {
 	const offset = 77 * time.Hour // between the two clocks
 	m := New(DefaultConfig(), 8)
 	m.SetRadio(0, radio)
-	for second := range time.Duration(60) {
-		now := second * time.Second
+	for second := range 60 {
+		now := time.Duration(second) * time.Second
 		ours := wire.Hello{Heard: []wire.NodeID{other}}
 		m.Report(now, 0, &ours)
 

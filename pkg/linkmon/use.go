@@ -69,6 +69,7 @@ func (m *Monitor) Update(now time.Duration) {
 	for _, c := range m.channels {
 		if now > c.since {
 			m.updateChannel(now, c)
+			m.judgeDeafness(now, c)
 		}
 	}
 }

@@ -74,7 +74,7 @@ type Decision struct {
 	// radios then uses only those that lead to one of them.
 	Audience []wire.NodeID
 	// SpareEcho has such a node leave out the radio on which the packet came, if every
-	// neighbour on it has the packet already.
+	// neighbour on it has the packet already. A deaf radio is used while it has room.
 	SpareEcho bool
 	// Note is a byte of the protocol's own, for the frame.
 	Note uint8

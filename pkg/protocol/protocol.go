@@ -97,6 +97,9 @@ type LinkLister interface {
 	Env
 	// Links is in order of node. The caller must not change or keep the slice.
 	Links() []*linkmon.Link
+	// HasDeafRadio reports whether one of the node's radios hears nobody, although it is
+	// heard. Whoever listens to it cannot ask for anything.
+	HasDeafRadio() bool
 }
 
 // Env is what a router offers its protocol. None of it calls back into the protocol.

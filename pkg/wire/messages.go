@@ -60,7 +60,7 @@ func (h *Hello) Parse(body []byte) error {
 	flags := r.Uint8()
 	*h = Hello{
 		Solicit: flags&helloSolicit != 0, Heard: r.Nodes(h.Heard[:0]), HasReport: flags&helloHasReport != 0,
-		Report: Report{Echoes: h.Report.Echoes[:0], Losses: h.Report.Losses[:0]},
+		Report: Report{Echoes: h.Report.Echoes[:0], Losses: h.Report.Losses[:0], OneWay: h.Report.OneWay[:0]},
 	}
 	if flags&helloHasNote != 0 {
 		h.Note = r.Bytes(int(r.Uint16()))

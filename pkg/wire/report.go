@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"time"
 )
 
@@ -32,6 +33,9 @@ type Report struct {
 	// Losses is empty, or has for each node in Hello.Heard the share of its broadcasts
 	// that this radio misses. It is Whole for a node that this radio does not hear.
 	Losses []Share
+	// OneWay lists radios of neighbours that the sender hears, and that do not hear it.
+	// Only a neighbour with another link can be told so.
+	OneWay []MAC
 }
 
 // Echo returns a neighbour's timestamp, from which it has a round-trip time (as in RFC 9616).
@@ -59,6 +63,7 @@ func (s Share) Fraction() float64 { return float64(s) / float64(Whole) }
 const (
 	reportMeasuring = 1 << iota
 	reportHasLosses
+	reportHasOneWay
 
 	intervalUnit = 100 * time.Millisecond
 )
@@ -71,6 +76,9 @@ func (p *Report) append(b []byte) []byte {
 	}
 	if len(p.Losses) > 0 {
 		flags |= reportHasLosses
+	}
+	if len(p.OneWay) > 0 {
+		flags |= reportHasOneWay
 	}
 	b = append(b, 0, 0)
 	start := len(b)
@@ -87,6 +95,12 @@ func (p *Report) append(b []byte) []byte {
 	}
 	for _, loss := range p.Losses {
 		b = append(b, byte(loss))
+	}
+	if len(p.OneWay) > 0 {
+		b = append(b, byte(len(p.OneWay)))
+		for _, mac := range p.OneWay {
+			b = append(b, mac[:]...)
+		}
 	}
 	binary.BigEndian.PutUint16(b[start-2:], uint16(len(b)-start))
 	return b
@@ -111,6 +125,11 @@ func (p *Report) parse(fields []byte, heard int) error {
 	if flags&reportHasLosses != 0 {
 		for _, loss := range r.Bytes(heard) {
 			p.Losses = append(p.Losses, Share(loss))
+		}
+	}
+	if flags&reportHasOneWay != 0 {
+		for mac := range slices.Chunk(r.Bytes(int(r.Uint8())*len(MAC{})), len(MAC{})) {
+			p.OneWay = append(p.OneWay, MAC(mac))
 		}
 	}
 	return r.Err()

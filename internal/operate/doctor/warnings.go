@@ -43,7 +43,8 @@ func (j *judgement) passOnWarnings() {
 }
 
 func (j *judgement) covered(warning string) bool {
-	judged := func(t node.Trouble) bool { return t.Text == warning && t.Kind != node.NoticeLimit }
+	passedOn := []node.NoticeKind{node.NoticeLimit, node.NoticeDeafRadio}
+	judged := func(t node.Trouble) bool { return t.Text == warning && !slices.Contains(passedOn, t.Kind) }
 	return slices.ContainsFunc(j.Radios, Radio.InUse) && (slices.ContainsFunc(j.Troubles, judged) || strings.HasPrefix(warning, filteredSource)) ||
 		strings.Contains(warning, "reverse-path filter") && j.found(status.ReversePathFilter)
 }

@@ -19,7 +19,28 @@ func (s radioSet) has(index int) bool { return s&onlyRadio(index) != 0 }
 
 // quietRadios is those that are not the way to anyone who needs a packet.
 func (n *Node) quietRadios(decision *protocol.Decision) radioSet {
-	return n.radiosBesides(decision.Audience, n.links.Ways)
+	quiet := n.radiosBesides(decision.Audience, n.links.Ways)
+	if !decision.SpareEcho {
+		return quiet
+	}
+	for _, r := range n.radios {
+		switch {
+		case !r.deaf():
+		case r.channel.Load().Busy < blindShare:
+			quiet &^= onlyRadio(r.index)
+		default:
+			quiet |= onlyRadio(r.index)
+		}
+	}
+	return quiet
+}
+
+// blindShare is the most of a channel that a deaf radio takes for listeners that cannot ask.
+const blindShare = 0.5
+
+func (r *radio) deaf() bool {
+	_, deaf := r.channel.Deaf()
+	return deaf
 }
 
 // quietForResend is those with no link at all to anyone who needs it. The link that lost

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -46,3 +47,5 @@ func (e env) Release(addr netip.Addr) {
 }
 
 func (e env) Links() []*linkmon.Link { return e.n.links.Links() }
+
+func (e env) HasDeafRadio() bool { return slices.ContainsFunc(e.n.radios, (*radio).deaf) }

@@ -182,6 +182,7 @@ func (n *Node) sweep() {
 	n.guard.Expire(n.now)
 	n.links.Expire(n.now)
 	n.links.Update(n.now)
+	n.noticeDeafRadios()
 	n.cache.Expire(n.now)
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)

@@ -30,6 +30,7 @@ const (
 	NoticeKeyless       NoticeKind = "keyless"
 	NoticeOtherKey      NoticeKind = "other_key"
 	NoticeUnanswered    NoticeKind = "unanswered"
+	NoticeDeafRadio     NoticeKind = "deaf_radio"
 )
 
 // Notice is one line that gives a cause and its cure.
@@ -43,6 +44,7 @@ type noticeKey struct {
 	node     wire.NodeID
 	protocol wire.ProtocolID
 	limit    string
+	radio    string
 }
 
 type standingNotice struct {
@@ -60,6 +62,14 @@ func (n *Node) lostFragments(forRoom bool) {
 	n.drop(status.DropFragmentLost)
 	if forRoom {
 		n.notice(noticeKey{kind: NoticeLimit, limit: "fragments"})
+	}
+}
+
+func (n *Node) noticeDeafRadios() {
+	for _, r := range n.radios {
+		if heardBy, deaf := r.channel.Deaf(); deaf {
+			n.noticeAbout(noticeKey{kind: NoticeDeafRadio, radio: r.Name}, heardBy)
+		}
 	}
 }
 
@@ -99,6 +109,8 @@ func (n *Node) explain(key noticeKey, node wire.NodeID) string {
 		return fmt.Sprintf("frames signed with another key, as from %s, are ignored: give every node a key in common", node)
 	case NoticeUnanswered:
 		return fmt.Sprintf("%s has a right key but answers no challenge, and is ignored: it cannot hear this node, or its frames are a recording", node)
+	case NoticeDeafRadio:
+		return fmt.Sprintf("%s hears nobody although %s hears it, so it sends blindly: check its antenna and the firewall", key.radio, node)
 	default:
 		return fmt.Sprintf("the limit on %[1]s is reached, and the excess is refused: raise limits.%[1]s", key.limit)
 	}

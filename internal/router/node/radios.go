@@ -89,7 +89,7 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 	}
 	r.Radio = description
 	r.buffer = slices.Grow(r.blankFrame(), r.MTU)
-	n.links.SetRadio(index, linkmon.Radio{Wired: r.Wired, BroadcastMbps: r.BroadcastMbps, UnicastMbps: r.UnicastMbps})
+	n.links.SetRadio(index, linkmon.Radio{MAC: r.MAC, Wired: r.Wired, BroadcastMbps: r.BroadcastMbps, UnicastMbps: r.UnicastMbps})
 	n.solicitHellos()
 }
 

@@ -91,7 +91,7 @@ func (g *group) tell(now time.Duration) {
 func (g *group) advertise(now time.Duration) {
 	a, parent := &g.told, g.find(g.parent)
 	a.copyFrom(&advert{root: g.root, round: g.round, path: g.path, children: g.children})
-	a.set(isReceiver, g.receiver)
+	a.set(isReceiver, g.receiver || g.deaf)
 	a.set(isChild, g.attached() && parent != nil)
 	a.set(feedsParent, g.feeds(parent))
 	a.set(isOrphan, parent == nil && !g.isRoot())

@@ -66,7 +66,7 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 		if packet.Flooded || g.inBackbone() || len(g.children) > 0 {
 			return g.overBackbone(packet)
 		}
-	case ours, len(g.children) > 0, now < g.handoverUntil:
+	case ours, g.deaf, len(g.children) > 0, now < g.handoverUntil:
 		return g.overTree(now, packet, leisurely)
 	}
 	return protocol.Decision{}
@@ -99,7 +99,7 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 	g.nextHops = targets
 	decision := protocol.Decision{Action: protocol.Relay, Audience: targets, SpareEcho: true}
 	switch {
-	case len(targets) > 0, now < g.handoverUntil && !leisurely:
+	case len(targets) > 0, g.deaf, now < g.handoverUntil && !leisurely:
 	case packet.Local():
 		return protocol.Decision{Action: protocol.NoRoute}
 	default:
@@ -138,7 +138,7 @@ func (g *group) hasRivals(packet *protocol.Packet) bool {
 }
 
 func (g *group) unicastPays(targets []wire.NodeID, size int) bool {
-	if !g.config.Unicast || len(targets) == 0 || len(targets) > wire.MaxNextHops {
+	if !g.config.Unicast || g.deaf || len(targets) == 0 || len(targets) > wire.MaxNextHops {
 		return false
 	}
 	left := time.Duration(unicastShare * float64(g.env.Airtime(0, size)))

@@ -107,7 +107,7 @@ func (g *group) forget(gone func(*entry) bool) bool {
 }
 
 // attached reports whether the node is on the tree, if there is one.
-func (g *group) attached() bool { return g.receiver || len(g.children) > 0 || g.lingering }
+func (g *group) attached() bool { return g.receiver || g.deaf || len(g.children) > 0 || g.lingering }
 
 // feeds reports whether there are receivers by way of a parent.
 func (g *group) feeds(parent *entry) bool {

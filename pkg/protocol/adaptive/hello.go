@@ -3,6 +3,7 @@ package adaptive
 import (
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -14,6 +15,9 @@ func (r *router) Tick(now time.Duration) bool {
 	young := r.hellos < youngHellos
 	r.hellos = min(r.hellos+1, youngHellos)
 	r.tickedAt = now
+	if lister, ok := r.env.(protocol.LinkLister); ok {
+		r.deaf = lister.HasDeafRadio()
+	}
 	r.groups.Sweep(func(g *group) bool {
 		g.review(now)
 		g.reviewFlows(now)
@@ -57,4 +61,4 @@ func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.H
 	return nil
 }
 
-func (r *router) inBackbone() bool { return r.hellos < youngHellos || r.around.IsRelay() }
+func (r *router) inBackbone() bool { return r.hellos < youngHellos || r.deaf || r.around.IsRelay() }

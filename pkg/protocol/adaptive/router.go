@@ -32,6 +32,9 @@ type router struct {
 	around   *cds.Neighborhood
 	hellos   int // sent so far, up to youngHellos
 	tickedAt time.Duration
+	// deaf says that a radio is heard but hears nobody. Receivers behind it cannot join,
+	// so the node stands in for them on the backbone and on every tree.
+	deaf bool
 
 	requests, resends protocol.Bucket
 
