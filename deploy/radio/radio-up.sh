@@ -11,11 +11,14 @@ Every node needs the same mode, and the same values of these variables:
 
   NETWORK     the SSID or mesh ID (mcastd)
   FREQUENCY   the channel, in MHz (2412)
-  MCAST_RATE  the rate of broadcasts in Mb/s, as in mcastd's link.broadcast_mbps (6)
+  MCAST_RATE  the rate of broadcasts in Mb/s (6)
   BSSID       the cell, for ibss (02:6d:63:61:73:74)
 USAGE
 	exit 2
 }
+
+warn() { echo "radio-up.sh: $*" >&2; }
+die() { warn "$@"; exit 1; }
 
 [ $# -eq 3 ] || usage
 mode=$1 radio=$2 address=$3
@@ -29,6 +32,24 @@ join_ibss() {
 # Relaying is mcastd's job. Left on, the mesh's own would flood every broadcast.
 join_mesh() {
 	iw dev "$radio" mesh join "$NETWORK" freq "$FREQUENCY" mcast-rate "$MCAST_RATE" mesh_fwding=0
+	# 802.11s takes 32 peers and keeps each for half an hour after it has gone, and it looks
+	# for a path even to a neighbour. An old kernel or iw lacks the last of these settings.
+	for setting in mesh_max_peer_links=255 mesh_plink_timeout=60 mesh_nolearn=1; do
+		iw dev "$radio" set mesh_param "$setting" >/dev/null || warn "cannot set $setting on $radio"
+	done
+}
+
+# mcastd joins the radio again after a suspend, rfkill, or a down and up. Linux tells it
+# neither the rate nor a mesh's ID, so they are noted here, with the counts that identify this join.
+note_join() {
+	device=/sys/class/net/$radio
+	# Inside a network namespace, /sys may show the interfaces of another.
+	[ -r "$device/carrier_up_count" ] || return 0
+	read -r mac <"$device/address" &&
+		read -r index <"$device/ifindex" &&
+		read -r joins <"$device/carrier_up_count" &&
+		(umask 022 && mkdir -p /run/mcastd-radio &&
+			printf '%s %s %s %s\n' "$index" "$joins" "$MCAST_RATE" "$NETWORK" >"/run/mcastd-radio/$mac")
 }
 
 case $mode in
@@ -40,13 +61,16 @@ case $address in
 *.*.*.*/*) ;;
 *) usage ;;
 esac
-command -v iw >/dev/null || { echo "radio-up.sh: iw is missing: install it" >&2; exit 1; }
+command -v iw >/dev/null || die "iw is missing: install it"
 # A wrong name must not take a wired port down.
-iw dev "$radio" info >/dev/null 2>&1 || { echo "radio-up.sh: $radio is no radio: 'iw dev' lists them" >&2; exit 1; }
+iw dev "$radio" info >/dev/null 2>&1 || die "$radio is no radio: 'iw dev' lists them"
 
 ip link set dev "$radio" down
-iw dev "$radio" set type "$type"
+iw dev "$radio" set type "$type" || die "$radio refuses $mode mode: 'iw list' shows its modes, and a Raspberry Pi has only ibss"
 ip -4 address flush dev "$radio"
 ip address add "$address" dev "$radio"
-ip link set dev "$radio" up
+ip link set dev "$radio" up || die "cannot set $radio up: if it is blocked, run 'rfkill unblock wifi' and then this again"
+# Most drivers save power only in managed mode, and refuse the switch in these.
+iw dev "$radio" set power_save off 2>/dev/null || true
+note_join || warn "cannot note the join in /run/mcastd-radio, so mcastd must ask the neighbours"
 "join_$mode"

@@ -35,7 +35,7 @@ func testThreeHops(t *testing.T, line *mesh, protocol string) {
 	line.startDaemons(t, protocol, "")
 	first, last := line.node(1), line.node(4)
 
-	// The second size is iperf's, which is too large for one frame.
+	// The second size is iperf's, which fits one frame only because the daemons raise the MTU.
 	openStream(t, first, last).expectEachOnce(t, 200, 1470)
 	last.expectSource(t, first, 3)
 }

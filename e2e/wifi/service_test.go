@@ -83,17 +83,22 @@ func TestInstalledService(t *testing.T) {
 		}
 		openStream(t, peer, host).expectEachOnce(t, 200, 1470)
 		openStream(t, host, peer).expectEachOnce(t, traffic.MinSize)
+
+		// The sandbox must let the daemon set the radio up and join it, at the rate that the script has noted.
+		host.run(t, "for blocked in 1 0; do echo $blocked | tee /sys/class/net/wlan0/phy80211/rfkill*/soft; done")
+		openStream(t, peer, host).awaitFlow(t)
 	}
 	t.Run("802.11s", func(t *testing.T) { expectService(t, "mesh") })
 	t.Run("ibss, on a radio that is plugged in again and captured", func(t *testing.T) {
 		// Capturing makes the kernel load modules for a daemon that may load none.
 		host.run(t, `sed -i 's/^#capture_radios = false/capture_radios = true/' /etc/mcastd/mcastd.toml
 			systemctl reload mcastd
-			sed -i 's/^MODE=.*/MODE=ibss/' /etc/mcastd/wlan0.radio
+			sed -i 's/^MODE=.*/MODE=ibss/; $a MCAST_RATE=12' /etc/mcastd/wlan0.radio
 			iw dev wlan0 del
 			udevadm settle
 			iw phy `+phys[0]+` interface add wlan0 type managed`)
 		expectService(t, "ibss")
+		host.run(t, `journalctl --unit mcastd | grep 'joined its network again.*"mcast_rate": 12'`)
 		if filters := host.run(t, "tc filter show dev wlan0 egress"); !strings.Contains(filters, "mirred") {
 			t.Errorf("the radio is not captured: its filters are %q", filters)
 		}

@@ -31,6 +31,7 @@ import (
 const (
 	joinsSuffix   = ".joins"
 	filtersSuffix = ".rp_filter"
+	wifiSuffix    = ".wifi"
 )
 
 // host is all that a daemon asks of the machine. Each part of the daemon holds only
@@ -183,7 +184,7 @@ func (d *daemon) manage(ctx context.Context, hangups <-chan os.Signal) {
 			_, _ = d.reload() // It logs its outcome.
 		case answer := <-d.reloads:
 			answer(d.reload())
-		case <-time.After(recheckInterval):
+		case <-time.After(d.supervisor.recheckAfter()):
 			d.supervisor.pass()
 		case <-d.supervisor.woken:
 			time.Sleep(settleTime)
@@ -224,5 +225,5 @@ func removeDevice(h host, cfg *config.Config, log *zap.Logger) (err error) {
 	if err != nil {
 		return err
 	}
-	return filters.Restore()
+	return errors.Join(filters.Restore(), restoreWiFi(h, cfg, log))
 }

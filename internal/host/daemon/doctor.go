@@ -42,8 +42,9 @@ func (p patient) Report(ctx context.Context) (doctor.Report, error) {
 	if err != nil {
 		return doctor.Report{}, err
 	}
+	limits := p.supervisor.published.Load().limits
 	return ask(ctx, p.gate, func(r *router, now time.Duration) doctor.Report {
-		return doctor.Report{Config: r.cfg, Status: state, Troubles: r.node.Troubles(now), OneWay: r.node.OneWayLinks()}
+		return doctor.Report{Config: r.cfg, Status: state, Troubles: r.node.Troubles(now), OneWay: r.node.OneWayLinks(), Limits: limits}
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/mcastd/mcastd/internal/host/examine"
 	"github.com/mcastd/mcastd/internal/host/membership"
 	"github.com/mcastd/mcastd/internal/host/netwatch"
+	"github.com/mcastd/mcastd/internal/host/wifi"
 	"github.com/mcastd/mcastd/internal/operate/control"
 	"github.com/mcastd/mcastd/internal/operate/doctor"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
@@ -49,6 +50,9 @@ type fakeHost struct {
 	gained       map[int]bool
 	stations     map[int][]linkmon.Reading // by the index of a Wi-Fi interface
 	speedMbps    float64
+	cards        map[string]*fakeCard // by the name of a Wi-Fi interface that can be tended
+	downed       map[int]bool
+	wifiEvents   wifi.Events
 	hostWide     netstate.Filter
 	unreachable  []netip.Addr
 	relaxed      map[string]netstate.Filter
@@ -217,7 +221,8 @@ func (w fakeWatcher) Run(ctx context.Context, changed func()) error {
 
 func (w fakeWatcher) TakeGained() netwatch.Gained {
 	defer w.lock()()
-	gained := netwatch.Gained{Indexes: maps.Clone(w.gained)}
+	gained := netwatch.Gained{Indexes: maps.Clone(w.gained), Downed: w.downed}
+	w.downed = nil
 	clear(w.gained)
 	return gained
 }

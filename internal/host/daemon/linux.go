@@ -24,6 +24,8 @@ import (
 	"github.com/mcastd/mcastd/internal/host/radio"
 	"github.com/mcastd/mcastd/internal/host/rpfilter"
 	"github.com/mcastd/mcastd/internal/host/tap"
+	"github.com/mcastd/mcastd/internal/host/wifi"
+	"github.com/mcastd/mcastd/internal/host/wifi/keeper"
 	"github.com/mcastd/mcastd/internal/operate/control"
 	"github.com/mcastd/mcastd/internal/operate/doctor"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
@@ -103,6 +105,10 @@ func (linux) OpenRadio(link netstate.Link, settings radio.Config, drops *status.
 func (linux) OpenWiFi() (wifiSource, error) { return nl80211.Open() }
 
 func (linux) SpeedMbps(ifindex int) float64 { return radio.SpeedMbps(ifindex) }
+
+func (linux) WiFiKernel() keeper.Kernel { return wifi.Kernel{} }
+
+func (linux) WatchWiFi() (keeper.Watcher, error) { return wifi.Watch() }
 
 func (linux) OpenLAN(link netstate.Link, etherType uint16) (lanSocket, error) {
 	return socket.Open(link.Index, link.MAC, etherType)

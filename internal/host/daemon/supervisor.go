@@ -11,7 +11,9 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/host/netwatch"
+	"github.com/mcastd/mcastd/internal/host/wifi/keeper"
 	"github.com/mcastd/mcastd/internal/operate/config"
+	"github.com/mcastd/mcastd/internal/operate/netstate"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -28,6 +30,7 @@ const (
 type supervisedHost interface {
 	deviceHost
 	radioHost
+	tendingHost
 	lanHost
 	filterHost
 	captureHost
@@ -59,6 +62,9 @@ type supervisor struct {
 	mtu    int
 	renew  bool // a radio has received an address later than the device
 
+	keeper  *keeper.Keeper // nil until the start
+	tending keeper.Outcome // of the last survey
+
 	transient bool // the device was made again, and would not yet outlive the daemon
 	captured  bool // this daemon may have capturing filters in place
 	swept     bool // capture is off, and known to have left no filter
@@ -70,6 +76,7 @@ type supervisor struct {
 type hostReport struct {
 	interfaces []status.Interface
 	warnings   []string
+	limits     []netstate.Limit
 }
 
 func newSupervisor(h supervisedHost, cfg *config.Config, log *zap.Logger, g *gate, watcher linkWatcher, device device, filters filterKeeper) *supervisor {
@@ -90,7 +97,11 @@ func (s *supervisor) wake() {
 }
 
 // start is the first pass, which must leave the device usable.
-func (s *supervisor) start() error {
+func (s *supervisor) start() (err error) {
+	s.keeper, err = loadKeeper(s.host, s.cfg, s.log)
+	if err != nil {
+		return err
+	}
 	s.arrangeSlots()
 	s.survey()
 	if err := s.tendDevice(); err != nil {
@@ -116,6 +127,7 @@ func (s *supervisor) reconfigure(cfg *config.Config) {
 
 func (s *supervisor) survey() {
 	gained := s.watcher.TakeGained()
+	s.tendWiFi(gained)
 	for _, slot := range s.radios {
 		slot.survey()
 		s.renew = s.renew || gained.Has(slot.link.Index)
@@ -146,6 +158,7 @@ func (s *supervisor) tendPorts() []error {
 		s.gate.do(func(r *router, now time.Duration) { r.startNode(now, id) })
 	}
 	trouble := append(s.tendFilters(), s.checkMTU())
+	trouble = append(trouble, s.tending.Trouble...)
 	for _, slot := range s.radios {
 		slot.tend()
 	}
@@ -170,7 +183,7 @@ func chooseID(configured, current wire.NodeID, prefixes []netip.Prefix) wire.Nod
 
 // publish logs the trouble that is new, and shows all of it in the status.
 func (s *supervisor) publish(trouble []error) {
-	before, report := s.published.Load(), new(hostReport)
+	before, report := s.published.Load(), &hostReport{limits: s.tending.Limits}
 	for _, slot := range s.radios {
 		report.interfaces = append(report.interfaces, slot.report())
 	}
@@ -198,5 +211,6 @@ func (s *supervisor) withdraw() error {
 	for _, slot := range s.radios {
 		slot.close()
 	}
+	s.releaseWiFi()
 	return errors.Join(s.releaseRadios(), s.device.Withdraw(), s.filters.Restore(), s.device.Close())
 }

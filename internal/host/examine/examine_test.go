@@ -108,12 +108,3 @@ func FuzzWatchedPacket(f *testing.F) {
 		}
 	})
 }
-
-func FuzzWiFiAttribute(f *testing.F) {
-	f.Add([]byte{12, 0, 1, 0, 5, 0, 2, 0, 1, 0, 0, 0})
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if value := attribute(data, []uint16{1, 2}); len(value) > len(data) {
-			t.Errorf("%x holds %x", data, value)
-		}
-	})
-}

@@ -3,6 +3,7 @@ package examine
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"github.com/mcastd/mcastd/internal/host/netwatch"
 	"github.com/mcastd/mcastd/internal/host/rpfilter"
 	"github.com/mcastd/mcastd/internal/host/tap"
+	"github.com/mcastd/mcastd/internal/host/wifi"
 	"github.com/mcastd/mcastd/internal/operate/doctor"
 	"github.com/mcastd/mcastd/internal/operate/doctor/netfilter"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
@@ -29,7 +31,7 @@ func (e *examination) readRadios() {
 		link, err := netwatch.Lookup(reported.Name)
 		radio := doctor.Radio{Link: link, Missing: errors.Is(err, netwatch.ErrMissing), Waiting: reported.Reason}
 		if radio.Name = reported.Name; err == nil {
-			e.note(doctor.CheckRadios, readWiFi(&radio, e.began.Add(readTimeout)))
+			e.note(doctor.CheckRadios, e.readWiFi(&radio))
 			radio.Filter, err = rpfilter.Effective(radio.Name)
 			e.note(doctor.CheckFilters, err)
 		} else if !radio.Missing {
@@ -38,6 +40,15 @@ func (e *examination) readRadios() {
 		}
 		e.Radios = append(e.Radios, radio)
 	}
+}
+
+func (e *examination) readWiFi(radio *doctor.Radio) error {
+	state, err := wifi.ReadBy(radio.Name, e.began.Add(readTimeout))
+	radio.WiFi = state.WiFi
+	if err != nil {
+		return fmt.Errorf("cannot read the Wi-Fi settings of %s: %w", radio.Name, err)
+	}
+	return nil
 }
 
 func (e *examination) readFilters() {

@@ -23,13 +23,16 @@ type Watcher struct {
 	gained Gained
 }
 
-// Gained says which interfaces were given an IPv4 address, new or renewed.
+// Gained has the events that leave no trace in an interface's state.
 type Gained struct {
-	Indexes map[int]bool
-	Unknown bool // messages were lost
+	Indexes map[int]bool // of those that were given an IPv4 address, new or renewed
+	Downed  map[int]bool // of those that went down, and may be up again
+	Unknown bool         // messages were lost
 }
 
-// Has reports whether the interface with this index may be among them.
+func nothingGained() Gained { return Gained{Indexes: map[int]bool{}, Downed: map[int]bool{}} }
+
+// Has reports whether the interface with this index may have been given an address.
 func (g Gained) Has(index int) bool { return g.Unknown || g.Indexes[index] }
 
 // Watch subscribes. No change after it is missed, whenever Run starts.
@@ -42,7 +45,7 @@ func Watch() (*Watcher, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot watch the interfaces: %w", err)
 	}
-	return &Watcher{conn: conn, gained: Gained{Indexes: map[int]bool{}}}, nil
+	return &Watcher{conn: conn, gained: nothingGained()}, nil
 }
 
 // Close ends the subscription.
@@ -82,6 +85,12 @@ func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
 				w.gained.Indexes[int(addr.Index)] = true
 			}
 			matters = true
+		case unix.RTM_NEWLINK:
+			link := nl.DeserializeIfInfomsg(m.Data)
+			if link.Change&unix.IFF_UP != 0 && link.Flags&unix.IFF_UP == 0 {
+				w.gained.Downed[int(link.Index)] = true
+			}
+			matters = true
 		default:
 			matters = true
 		}
@@ -89,11 +98,11 @@ func (w *Watcher) note(messages []netlink.Message, lost bool) bool {
 	return matters
 }
 
-// TakeGained returns the interfaces that gained an address since the last call.
+// TakeGained returns the events since the last call.
 func (w *Watcher) TakeGained() Gained {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	gained := w.gained
-	w.gained = Gained{Indexes: map[int]bool{}}
+	w.gained = nothingGained()
 	return gained
 }

@@ -27,6 +27,7 @@ type Config struct {
 	NodeID      wire.NodeID `toml:"node_id"` // zero for the first radio's address
 	Log         Log         `toml:"log"`
 	Device      Device      `toml:"device"`
+	WiFi        WiFi        `toml:"wifi"`
 	LAN         LAN         `toml:"lan"`
 	Wire        Wire        `toml:"wire"`
 	Metrics     Metrics     `toml:"metrics"`
@@ -40,6 +41,7 @@ func Default() Config {
 		Socket:  socketpath.Default,
 		Log:     Log{Level: "info", Format: "console"},
 		Device:  Device{Name: "mcast0", IPv6: true},
+		WiFi:    WiFi{Tend: true},
 		LAN:     LAN{Interfaces: []string{}, QueryInterval: 125 * time.Second, Groups: 512, HostGroups: 256},
 		Wire:    Wire{EtherType: 0x88B5, ControlGroup: netip.AddrFrom4([4]byte{224, 0, 0, 254}), ControlPort: 1021},
 		Policy:  policy.Default(),

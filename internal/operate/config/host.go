@@ -45,6 +45,12 @@ func (d Device) Validate() error {
 	return nil
 }
 
+// WiFi says what the daemon may do to Wi-Fi radios.
+type WiFi struct {
+	// Tend lets it improve their settings, and join them to their networks again.
+	Tend bool `toml:"tend"`
+}
+
 // checkInterfaceName applies the kernel's rules. It refuses a comma too, which
 // is far likelier to be a list written as one name.
 func checkInterfaceName(name string) error {

@@ -50,6 +50,9 @@ func diagnosisText(d status.Diagnosis) string {
 	for _, f := range d.Findings {
 		parts = append(parts, fmt.Sprintf("%s: %s\n  Cure: %s\n", f.Kind, f.Problem, f.Cure))
 	}
+	for _, note := range d.Notes {
+		parts = append(parts, "Note: "+note.Text+".\n")
+	}
 	var summary strings.Builder
 	if len(d.Findings) == 0 {
 		summary.WriteString(either(len(d.Unchecked) == 0, "No fault found.\n", "No fault found, but not all could be checked.\n"))

@@ -37,6 +37,8 @@ type Report struct {
 	Troubles []node.Trouble
 	// OneWay has the neighbours that have had time to hear this node, and say that they do not.
 	OneWay []wire.NodeID
+	// Limits has the settings of radios that the daemon has found it cannot improve.
+	Limits []netstate.Limit
 }
 
 // Facts is all that is known of a node at the end of an examination.
@@ -73,24 +75,14 @@ type Facts struct {
 // Radio is a configured interface.
 type Radio struct {
 	netstate.Link
+	netstate.WiFi
 	Missing bool
 	// Waiting is the daemon's reason not to use it.
 	Waiting string
-	// Mode is iw's word for its type, and empty unless it is Wi-Fi.
-	Mode string
-	// Forwards says that 802.11s relays frames by itself.
-	Forwards bool
-	Filter   netstate.Filter // as the kernel applies it
+	Filter  netstate.Filter // as the kernel applies it
 	// Air is nil unless the radio was in use, and could be watched.
 	Air *Air
 }
-
-// The modes in which radios talk without an access point.
-const (
-	ModeIBSS = "IBSS"
-	ModeMesh = "mesh point"
-	ModeOCB  = "OCB"
-)
 
 // Air is what passed a radio, as seen on each side of the firewall.
 type Air struct {

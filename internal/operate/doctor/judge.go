@@ -17,6 +17,7 @@ type judgement struct {
 	*Facts
 	findings []status.Finding
 	gaps     []status.Unchecked
+	notes    []status.Note
 	// filtersControl says that reverse-path filtering drops a neighbour's control packets.
 	filtersControl bool
 }
@@ -52,7 +53,7 @@ func Judge(facts *Facts) status.Diagnosis {
 			checked = append(checked, string(check))
 		}
 	}
-	return status.Diagnosis{Findings: j.findings, Checked: checked, Unchecked: j.gaps}
+	return status.Diagnosis{Findings: j.findings, Checked: checked, Unchecked: j.gaps, Notes: j.notes}
 }
 
 // find adds a finding, unless there is one of its kind about its subject.
@@ -63,6 +64,11 @@ func (j *judgement) find(kind status.FindingKind, subject any, problem, cure str
 	}) {
 		j.findings = append(j.findings, f)
 	}
+}
+
+// note adds something that an operator should know, and that has no cure.
+func (j *judgement) note(subject, text string) {
+	j.notes = append(j.notes, status.Note{Subject: subject, Text: text})
 }
 
 func (j *judgement) found(kinds ...status.FindingKind) bool {

@@ -38,8 +38,8 @@ func healthy() *Facts {
 		}},
 		Watched: time.Second, Greets: true,
 		Radios: []Radio{{
-			Link: netstate.Link{Name: "wlan0", MAC: wire.MAC{2}, MTU: 1500, Up: true, Carrier: true, Prefixes: []netip.Prefix{own}},
-			Mode: ModeIBSS,
+			Link: netstate.Link{Name: "wlan0", MAC: wire.MAC{2}, MTU: 1580, Up: true, Carrier: true, Prefixes: []netip.Prefix{own}},
+			WiFi: netstate.WiFi{Mode: netstate.ModeIBSS, MaxMTU: 2304, Settings: map[netstate.Setting]int{netstate.PowerSave: 0}},
 			Air:  &Air{Speakers: []Speaker{{Address: peer, Admitted: true, Back: "wlan0"}}, ControlSent: true, FramesSent: true},
 		}},
 		Arrivals:   []Arrival{{From: peer, To: group, Admitted: true}},
@@ -80,8 +80,14 @@ var faults = map[status.FindingKind][]change{
 	status.RadioNotJoined: {alone, func(_ *Facts, r *Radio) { r.Carrier = false }},
 	status.RadioNoAddress: {alone, func(_ *Facts, r *Radio) { r.Prefixes = nil }},
 	status.RadioUnusable:  {alone, func(_ *Facts, r *Radio) { r.Waiting = "cannot bind" }},
-	status.MeshForwarding: {func(_ *Facts, r *Radio) { r.Mode, r.Forwards = ModeMesh, true }},
+	status.MeshForwarding: {inMesh, with(netstate.Forwarding, 1)},
 	status.SmallMTU:       {func(_ *Facts, r *Radio) { r.MTU = ampleMTU - 1 }},
+
+	status.WiFiMTU:           {usualMTU},
+	status.PowerSave:         {with(netstate.PowerSave, 1)},
+	status.MeshPeerLimit:     {inMesh, with(netstate.PeerLimit, 32)},
+	status.MeshPeerTimeout:   {inMesh, with(netstate.PeerTimeout, 1800)},
+	status.MeshPathDiscovery: {inMesh, with(netstate.NoLearn, 0)},
 
 	status.NoNeighbors:   {alone},
 	status.OneWayLink:    {unconfirmed, func(f *Facts, _ *Radio) { f.OneWay = []wire.NodeID{peerID} }},
@@ -119,8 +125,9 @@ func TestAHealthyNodePassesEveryCheck(t *testing.T) {
 	for name, changes := range map[string][]change{
 		"as it is":          nil,
 		"with a mended key": {notice(node.NoticeOtherKey, 5*time.Second)},
-		"with an ample MTU": {func(_ *Facts, r *Radio) { r.MTU = ampleMTU }},
-		"on Ethernet":       {func(_ *Facts, r *Radio) { r.Mode = "" }},
+		"with an ample MTU": {func(_ *Facts, r *Radio) { r.Mode, r.MTU = "", ampleMTU }},
+		"on Ethernet":       {func(_ *Facts, r *Radio) { r.Mode, r.MTU = "", 1500 }},
+		"in a mesh":         {inMesh},
 		"with a join off mesh": {func(f *Facts, _ *Radio) {
 			f.Joins = append(f.Joins, Join{Group: netip.MustParseAddr("224.0.0.5"), Elsewhere: "wlan0"})
 		}},
@@ -221,7 +228,7 @@ func TestACureJoinsTheNetworkThatThePackageDoes(t *testing.T) {
 		values[match[1]] = match[2]
 	}
 	commands := os.Expand(strings.ReplaceAll(string(script), `"`, ""), func(name string) string { return values[name] })
-	for _, mode := range []string{ModeIBSS, ModeMesh} {
+	for _, mode := range []string{netstate.ModeIBSS, netstate.ModeMesh} {
 		found := diagnose(func(_ *Facts, r *Radio) { r.Mode, r.Carrier = mode, false }).Findings
 		if join := strings.Split(found[0].Cure, "`")[1]; !strings.Contains(commands, "\t"+join+"\n") {
 			t.Errorf("radio-up.sh does not run %s", join)

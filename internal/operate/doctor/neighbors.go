@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/operate/netstate"
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -82,7 +83,7 @@ func (j *judgement) findAlone() {
 	var wifi string
 	if radio.Mode != "" {
 		// Two cells can share a name and a channel, and only "link" shows the BSSID.
-		wifi = fmt.Sprintf("compare `iw dev %s %s` on both, and ", word(radio.Name), pick(radio.Mode == ModeIBSS, "link", "info"))
+		wifi = fmt.Sprintf("compare `iw dev %s %s` on both, and ", word(radio.Name), pick(radio.Mode == netstate.ModeIBSS, "link", "info"))
 	}
 	j.find(status.NoNeighbors, "", "no other node is heard on "+some(j.Config.Interfaces),
 		fmt.Sprintf("start mcastd on a node in range, with control_group %s and control_port %d; if it runs, %srun `mcastctl doctor` there, "+

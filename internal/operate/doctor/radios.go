@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/mcastd/mcastd/internal/base/inet"
+	"github.com/mcastd/mcastd/internal/operate/netstate"
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -22,23 +23,20 @@ func (r Radio) Unexplained() bool { return r.Waiting != "" && r.fit() }
 
 func (r Radio) fit() bool { return r.Up && r.Carrier && len(r.Prefixes) > 0 && r.MTU >= node.MinMTU }
 
-func (r Radio) wrongMode() bool {
-	return r.Mode != "" && r.Mode != ModeIBSS && r.Mode != ModeMesh && r.Mode != ModeOCB
-}
+func (r Radio) wrongMode() bool { return r.Mode != "" && !r.AdHoc() }
 
 // joinCommand is that of radio-up.sh. Without the BSSID, a radio whose scan misses
 // its neighbours starts a cell of its own.
 func (j *judgement) joinCommand(r Radio) string {
-	format := pick(r.Mode == ModeMesh,
+	format := pick(r.Mode == netstate.ModeMesh,
 		"iw dev %s mesh join mcastd freq 2412 mcast-rate %v mesh_fwding=0",
 		"iw dev %s ibss join mcastd 2412 fixed-freq 02:6d:63:61:73:74 mcast-rate %v")
-	const usualMbps = 6
-	return fmt.Sprintf(format, word(r.Name), cmp.Or(j.Config.Link.BroadcastMbps, usualMbps))
+	return fmt.Sprintf(format, word(r.Name), cmp.Or(j.Config.Link.BroadcastMbps, netstate.DefaultBroadcastMbps))
 }
 
 // judgeRadio gives the first thing to mend, since the next may go with it.
 func (j *judgement) judgeRadio(r Radio) {
-	ours := ", or the same with your mesh's " + pick(r.Mode == ModeMesh, "name and frequency", "name, frequency and BSSID")
+	ours := ", or the same with your mesh's " + pick(r.Mode == netstate.ModeMesh, "name and frequency", "name, frequency and BSSID")
 	name := word(r.Name)
 	up, join := "ip link set "+name+" up", j.joinCommand(r)
 	switch {
@@ -46,7 +44,7 @@ func (j *judgement) judgeRadio(r Radio) {
 		j.find(status.RadioMissing, r.Name, "there is no interface "+r.Name,
 			"plug the radio in, or find its name with `iw dev` and give that in interfaces or with --interface")
 	case r.wrongMode():
-		j.find(status.RadioMode, r.Name, fmt.Sprintf("%s is in %s mode, not IBSS or mesh point", r.Name, r.Mode),
+		j.find(status.RadioMode, r.Name, fmt.Sprintf("%s is in %s mode, not %s", r.Name, r.Mode, pick(r.Driver == brcmfmac, "IBSS", "IBSS or mesh point")),
 			"stop any program that manages it, and "+run("ip link set "+name+" down", "iw dev "+name+" set type ibss", up, join)+ours)
 	case r.MAC == wire.MAC{}:
 		j.find(status.RadioUnusable, r.Name, r.Name+" carries no Ethernet frames", "give a Wi-Fi or Ethernet interface in its place")
@@ -69,10 +67,7 @@ func (j *judgement) judgeRadio(r Radio) {
 		}
 		j.find(status.SmallMTU, r.Name, fmt.Sprintf("the MTU of %s is %d: %s", r.Name, r.MTU, effect), run("ip link set "+name+" mtu 1500"))
 	}
-	if r.Forwards {
-		j.find(status.MeshForwarding, r.Name, "802.11s forwarding is on for "+r.Name+", so it floods every frame and distant nodes pass for neighbours",
-			run("iw dev "+name+" set mesh_param mesh_fwding=0")+", and add mesh_fwding=0 to the command that joins the mesh")
-	}
+	j.judgeWiFi(r)
 }
 
 // likelyAddress is the node's ID, which is by default its address, or else an example.

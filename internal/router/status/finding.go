@@ -6,6 +6,14 @@ type Diagnosis struct {
 	// Checked names the checks that were made in full, whatever they found.
 	Checked   []string    `json:"checked"`
 	Unchecked []Unchecked `json:"unchecked"`
+	// Notes is absent when there are none.
+	Notes []Note `json:"notes,omitempty"`
+}
+
+// Note is a limit of the hardware or the set-up. It is no fault.
+type Note struct {
+	Subject string `json:"subject"`
+	Text    string `json:"text"`
 }
 
 // Finding is a fault and its cure.
@@ -39,6 +47,12 @@ const (
 	RadioUnusable  FindingKind = "radio_unusable"
 	MeshForwarding FindingKind = "mesh_forwarding"
 	SmallMTU       FindingKind = "small_mtu"
+
+	WiFiMTU           FindingKind = "wifi_mtu"
+	PowerSave         FindingKind = "power_save"
+	MeshPeerLimit     FindingKind = "mesh_peer_limit"
+	MeshPeerTimeout   FindingKind = "mesh_peer_timeout"
+	MeshPathDiscovery FindingKind = "mesh_path_discovery"
 
 	NoNeighbors   FindingKind = "no_neighbors"
 	OneWayLink    FindingKind = "one_way_link"

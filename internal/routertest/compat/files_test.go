@@ -23,6 +23,7 @@ func TestConfiguration(t *testing.T) {
 		NodeID: meshtest.ID(7),
 		Log:    config.Log{Level: "debug", Format: "json"},
 		Device: config.Device{Name: "mesh0", MTU: 1400, CaptureRadios: true},
+		WiFi:   config.Default().WiFi, // The file is older than this table.
 		LAN:    config.LAN{Interfaces: []string{"eth0"}, QueryInterval: time.Minute, Groups: 100, HostGroups: 10},
 		Wire:   config.Wire{EtherType: 0x88B6, ControlGroup: netip.MustParseAddr("224.0.0.253"), ControlPort: 1022},
 		Policy: policy.Policy{
