@@ -76,7 +76,7 @@ func BenchmarkLossyLine(b *testing.B) {
 					// Router solicitations and the like are no part of the traffic.
 					must(b, n.Sysctl("net/ipv6/conf/all/disable_ipv6", "1"))
 				}
-				air := line.startMedium(b, conditions{benchLoss, c.tries})
+				air := line.startMedium(b, conditions{loss: benchLoss, tries: c.tries})
 				program.start(b, line)
 				measureStream(b, line, air, c.receivers)
 			})

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mdlayher/genetlink"
 	"github.com/mdlayher/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -45,10 +46,13 @@ const retryLimit = 7
 type conditions struct {
 	loss  float64 // drawn anew for each transmission at each receiver
 	tries int     // the most transmissions of a unicast frame
+	// timed makes each data frame take its airtime, during which no other is sent anywhere.
+	timed bool
 }
 
 // A transmission is one try at sending an 802.11 data frame, whatever it holds.
 type transmission struct {
+	from    *node
 	unicast bool
 	bytes   int // with the 802.11 header, without the checksum
 	mbps    float64
@@ -76,8 +80,8 @@ type medium struct {
 	sent []transmission
 }
 
-// startMedium takes over the mesh's air until the test ends. Every link has the
-// signal strongDBm meanwhile.
+// startMedium takes over the mesh's air until the test ends. Every signal is strong
+// meanwhile, but no two radios' are alike: the router would take that for a driver's fault.
 func (m *mesh) startMedium(tb testing.TB, c conditions) *medium {
 	tb.Helper()
 	air := &medium{conditions: c, radios: map[wire.MAC]*node{}}
@@ -196,9 +200,7 @@ func (a *medium) transmit(f frame, rate byte) (heard bool, _ error) {
 		return false, fmt.Errorf("node %d chose the unknown rate %d", f.from.Number, rate)
 	}
 	if f.isData() {
-		a.mu.Lock()
-		a.sent = append(a.sent, transmission{f.unicast(), len(f.airFrame), rateMbps[rate]})
-		a.mu.Unlock()
+		a.count(transmission{f.from, f.unicast(), len(f.airFrame), rateMbps[rate]})
 	}
 	for address, to := range a.radios {
 		inRange := to != f.from && to.links&f.from.links != 0
@@ -210,12 +212,24 @@ func (a *medium) transmit(f frame, rate byte) (heard bool, _ error) {
 		encoder.Bytes(attrReceiver, address[:])
 		encoder.Bytes(attrFrame, f.airFrame)
 		encoder.Uint32(attrRate, uint32(rate))
-		encoder.Int32(attrSignal, strongDBm)
+		encoder.Int32(attrSignal, int32(strongDBm+f.from.Number))
 		if err := a.send(cmdFrame, encoder); err != nil {
 			return false, err
 		}
 	}
 	return heard, nil
+}
+
+func (a *medium) count(x transmission) {
+	a.mu.Lock()
+	a.sent = append(a.sent, x)
+	a.mu.Unlock()
+	if a.timed {
+		// Go's own timers may be a millisecond late.
+		rest := unix.NsecToTimespec(int64(x.airtime()))
+		for errors.Is(unix.Nanosleep(&rest, &rest), unix.EINTR) {
+		}
+	}
 }
 
 func (a *medium) report(f frame, usedRates []byte) error {

@@ -95,9 +95,9 @@ func (n *node) mcastctl(args ...string) *exec.Cmd {
 }
 
 // ask decodes what an mcastctl command prints with --json.
-func ask[Reply any](t *testing.T, n *node, command string) (reply Reply) {
-	t.Helper()
-	must(t, json.Unmarshal(output(t, n.mcastctl(command, "--json")), &reply))
+func ask[Reply any](tb testing.TB, n *node, command string) (reply Reply) {
+	tb.Helper()
+	must(tb, json.Unmarshal(output(tb, n.mcastctl(command, "--json")), &reply))
 	return reply
 }
 
