@@ -231,7 +231,8 @@ end)
 local report_length = number(2, "report.length", "Length")
 local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
 local report_flags = bits(1, "report.flags", "Flags",
-  { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" }, { HAS_ONE_WAY, "one_way", "Has one-way radios" } })
+  { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" }, { HAS_ONE_WAY, "one_way", "Has one-way radios" },
+    { 0x08, "active", "Asks for frequent hellos" } })
 local report_one_way = list(count, field("ether", 6, "report.one_way", "Radio that does not hear the sender"))
 local report_fields = layout(number(1, "report.airtime", "Airtime, in 255ths"),
   number(2, "report.interval", "Interval, in tenths of a second"),

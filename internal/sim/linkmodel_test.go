@@ -244,3 +244,32 @@ func TestHavingNoSurveyCostsVideoLittle(t *testing.T) {
 		t.Errorf("with a survey and without: %.3f delivered in %.1f s of airtime", delivery, airtime)
 	}
 }
+
+func TestASlowSecondRadioDoesNotDrawAStream(t *testing.T) {
+	result := run(t, scenarioOf(t, `
+		duration = "70s"
+		nodes = {count = 4, spacing_m = 200}
+		radio.preset = "ofdm"
+		channel = [{nodes = [0, 1, 2, 3], preset = "halow", range_m = 1000}]
+		traffic = [{senders = [0], receivers = [3], rate = 50, size = 1000, start = "30s", stop = "68s"}]`))
+	if result.DeliveryRatio < 0.995 || result.MedianLatencyS > 0.01 {
+		t.Errorf("%.3f delivered, in a median of %.3f s", result.DeliveryRatio, result.MedianLatencyS)
+	}
+}
+
+func TestARelayThatFailsInAnIdleMeshIsFoundOutSoonAfterDataStarts(t *testing.T) {
+	// Either of nodes 1 and 2 can relay from node 0 to node 3.
+	const diamond = `
+		duration = "260s"
+		nodes.positions = [[0, 0], [180, 60], [180, -60], [360, 0]]
+		radio.preset = "%s"
+		event = [{at = "200s", action = "fail", nodes = [%d]}]
+		traffic = [{senders = [0], receivers = [3], rate = 0.3, size = 100, start = "202s", stop = "255s"}]`
+	for preset, allowed := range map[string]uint64{"dsss": 1, "halow": 3} {
+		for _, relay := range []int{1, 2} {
+			if result := run(t, scenarioOf(t, fmt.Sprintf(diamond, preset, relay))); result.Expected-result.Delivered > allowed {
+				t.Errorf("%s, without node %d: %d of %d packets came", preset, relay, result.Delivered, result.Expected)
+			}
+		}
+	}
+}

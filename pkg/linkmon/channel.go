@@ -56,7 +56,6 @@ type Channel struct {
 	meter             meter
 	drained           drain
 
-	weakestDBm   float64 // of all the signals that it has heard
 	equalSignals int
 
 	// heardBy has said, with effect until heardUntil, that it hears this radio and is not heard by it.
@@ -64,9 +63,13 @@ type Channel struct {
 	heardUntil time.Duration
 	deaf       bool
 
+	// ownInterval is the one that this node's latest hello announced.
+	ownInterval time.Duration
+
 	broadcastsOut tally
 	ownShare      float64 // of the time, in which this node transmits
 	standing      int     // surveys in a row that found a queue
+	overloaded    int     // updates in a row in which it carried more than its rate allows
 	sentBytes     uint64  // as of the last update
 
 	load                Load
@@ -97,6 +100,8 @@ func (c *Channel) Survey(s Survey) {
 
 // Update folds in what has happened since the last call, and takes every frame for a
 // broadcast. It is for a Channel that no Monitor keeps. Call it about once a second.
+//
+// Deprecated: Monitor.Update knows the rate of each link.
 func (c *Channel) Update(now time.Duration) {
 	if now > c.since {
 		c.fold(now, c.timeOf(tally{c.frames, c.bytes}, c.BroadcastMbps, false)/(now-c.since).Seconds())

@@ -54,18 +54,21 @@ func better(a, b *Link) bool {
 		return b.failing()
 	}
 	// Control goes out on every radio, so a link that lags the other has failed.
-	lead := a.LastHeard - b.LastHeard
-	if lead.Abs() > time.Second+max(a.HelloInterval, b.HelloInterval) {
-		return lead > 0
-	}
-	if a.unstable != b.unstable {
-		return b.unstable
+	if a.lags(b) != b.lags(a) {
+		return b.lags(a)
 	}
 	return a.timePerDelivery() < b.timePerDelivery()
+}
+
+func (l *Link) lags(other *Link) bool {
+	return other.LastHeard-l.LastHeard > time.Second+l.HelloInterval
 }
 
 // timePerDelivery is the expected transmission time (ETT), up to a factor that all links share.
 func (l *Link) timePerDelivery() float64 {
 	delivery := (1 - l.Loss()) * (1 - l.outbound.loss)
+	if l.unstable {
+		delivery /= 2 // It is likely to get worse.
+	}
 	return 1 / (delivery * l.UnicastRate().Mbps)
 }

@@ -7,6 +7,9 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
+// LongestHelloInterval is the longest that a node may announce.
+const LongestHelloInterval = time.Minute
+
 // A hello echoes one neighbour in turn, and up to mostEchoes while some wait for their first.
 const mostEchoes = 3
 
@@ -15,15 +18,28 @@ type lastHello struct {
 	came bool
 	// timed says that it had a report, and owed that it has not been echoed yet.
 	timed, owed bool
-	measuring   bool
-	sentAt      uint32 // by the neighbour's clock
-	heardAt     time.Duration
-	size        int
-	echoedAt    time.Duration // of any of its hellos
+	// These are its flags.
+	measuring, active bool
+	sentAt            uint32 // by the neighbour's clock
+	heardAt           time.Duration
+	size              int
+	echoedAt          time.Duration // of any of its hellos
 }
 
-// Measuring reports whether the neighbour is measuring its rate, and so needs frequent hellos.
-func (l *Link) Measuring() bool { return l.hello.measuring && l.Symmetric }
+func (l *Link) measuring() bool { return l.hello.measuring && l.Symmetric }
+
+// NeedsHellos reports whether the neighbour wants frequent hellos: data has passed it lately, or it is measuring its rate.
+func (l *Link) NeedsHellos() bool { return l.hello.active && l.Symmetric || l.measuring() }
+
+// ExpectHellos follows a hello that has asked for frequent ones. A neighbour that had
+// announced a longer pause is forgotten unless it is heard within a few intervals.
+func (m *Monitor) ExpectHellos(now time.Duration, radio int, interval time.Duration) {
+	for _, link := range m.links {
+		if link.Radio == radio && link.HelloInterval > interval && link.expectedBy == 0 {
+			link.expectedBy = now + heldHellos*interval
+		}
+	}
+}
 
 func microseconds(d time.Duration) uint32 { return uint32(d.Microseconds()) }
 
@@ -39,7 +55,7 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 	link.Hears = append(link.Hears[:0], hello.Heard...)
 	link.Symmetric = symmetric
 	// A node that sends no hellos may be unheard only because it is quiet.
-	hadTime := m.config.HelloInterval > 0 && link.LastHeard-link.since > max(m.config.HelloInterval, m.ownInterval)
+	hadTime := m.config.HelloInterval > 0 && link.LastHeard-link.since > max(m.config.HelloInterval, link.channel.ownInterval)
 	link.OneWay = !symmetric && hadTime && (at >= 0 || len(hello.Heard) < wire.MaxHeard)
 
 	link.outbound.heard, link.outbound.ofThisLink = symmetric, ofThisLink
@@ -50,7 +66,7 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 		link.unacked = 0
 	}
 	for _, other := range m.LinksTo(link.Node) {
-		if other.Radio != link.Radio {
+		if other.Radio != link.Radio && link.LastHeard-other.LastHeard >= other.HelloInterval {
 			other.missed++
 		}
 	}
@@ -77,14 +93,14 @@ func (o *outbound) take(loss wire.Share) {
 // takeReport is given this node's place in the hello's list, or -1.
 func (l *Link) takeReport(hello *wire.Hello, self int) {
 	report, now := &hello.Report, l.LastHeard
-	l.Features, l.HelloInterval = report.Features, report.Interval
+	l.Features, l.HelloInterval = report.Features, min(report.Interval, LongestHelloInterval)
 	l.use.announced, l.use.announcedAt = report.Airtime.Fraction(), now
 	if before := &l.hello; before.timed && hello.HasReport {
 		apartWhenSent := time.Duration(report.SentAt-before.sentAt) * time.Microsecond
 		l.channel.meter.addPair(l.use.lastSize-before.size, now-before.heardAt-apartWhenSent)
 	}
 	l.hello = lastHello{
-		came: true, timed: hello.HasReport, owed: hello.HasReport, measuring: report.Measuring,
+		came: true, timed: hello.HasReport, owed: hello.HasReport, measuring: report.Measuring, active: report.Active,
 		sentAt: report.SentAt, heardAt: now, size: l.use.lastSize, echoedAt: l.hello.echoedAt,
 	}
 	for _, echo := range report.Echoes {
@@ -104,11 +120,11 @@ func (l *Link) takeReport(hello *wire.Hello, self int) {
 // and whose list of neighbours is complete. It leaves the losses to Losses.
 func (m *Monitor) Report(now time.Duration, radio int, hello *wire.Hello) {
 	c, report := m.Channel(radio), &hello.Report
-	m.ownInterval = report.Interval
+	c.ownInterval = report.Interval
 	hello.HasReport = true
 	report.SentAt = microseconds(now)
 	report.Airtime = wire.ShareOf(c.ownShare)
-	asked := slices.ContainsFunc(m.links, func(l *Link) bool { return l.channel == c && l.Measuring() })
+	asked := slices.ContainsFunc(m.links, func(l *Link) bool { return l.channel == c && l.measuring() })
 	report.Measuring, hello.Padding = c.planMeasurement(now, asked)
 	report.OneWay = m.oneWayRadios(report.OneWay[:0], c)
 	report.Echoes = report.Echoes[:0]

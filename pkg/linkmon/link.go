@@ -53,6 +53,8 @@ type Link struct {
 	lastData      time.Duration
 	signal        signal
 	unstable      bool
+	// expectedBy, unless zero, is when the link is forgotten if it stays silent.
+	expectedBy time.Duration
 	// missed counts the neighbour's hellos that came only over its other links.
 	missed int
 

@@ -25,7 +25,7 @@ const (
 	// No Wi-Fi broadcasts faster than 54 Mb/s. A smaller delay is the processor's doing.
 	fastestBroadcastMbps = 70
 	// An Ethernet port must lead to something slower if slowTrips in a row take longer than slowWire.
-	slowWire  = time.Millisecond
+	slowWire  = 700 * time.Microsecond
 	slowTrips = 4
 )
 
@@ -36,6 +36,8 @@ const (
 // size, and the rate is that of the median slope (the Theil-Sen estimator).
 type meter struct {
 	mbps float64 // zero until measured
+	// atLeast says that this is only what the channel has been seen to carry.
+	atLeast bool
 
 	measuring bool
 	hellos    int                 // that this node has sent while any neighbour could be measured
@@ -108,7 +110,7 @@ func (c *Channel) planMeasurement(now time.Duration, asked bool) (measuring bool
 	if m.measuring {
 		c.concludeMeasurement(now)
 	} else if now >= m.nextRound && c.needsMeasuring() {
-		*m = meter{mbps: m.mbps, pause: m.pause, measuring: true}
+		*m = meter{mbps: m.mbps, atLeast: m.atLeast, pause: m.pause, measuring: true}
 	}
 	if !m.measuring && !asked {
 		m.hellos = 0
@@ -121,6 +123,10 @@ func (c *Channel) planMeasurement(now time.Duration, asked bool) (measuring bool
 	if !asked || m.hellos%2 == 0 {
 		return m.measuring, 0
 	}
+	if c.radio.Wired {
+		// A wire has no backoff to drown a small difference.
+		return m.measuring, min(m.padding(), amplePadding*6/5)
+	}
 	return m.measuring, m.padding()
 }
 
@@ -130,23 +136,24 @@ func (c *Channel) concludeMeasurement(now time.Duration) {
 	mbps, sure := m.median()
 	switch {
 	case sure && (c.radio.Wired || mbps <= fastestBroadcastMbps):
-		m.mbps, m.pause = mbps, longestPause
+		m.mbps, m.atLeast, m.pause = mbps, false, longestPause
 	case m.hellos < roundHellos:
 		return
 	default:
 		m.pause = min(max(2*m.pause, shortestPause), longestPause)
-		// A wire may be too fast for its bytes to show.
-		if c.radio.Wired && m.leastMbps > max(assumedBroadcastMbps, m.mbps) {
-			m.mbps = c.unlessReported(m.leastMbps)
-		}
+		c.settleForLeast()
 	}
 	m.measuring, m.nextRound = false, now+m.pause
 }
 
-// unlessReported keeps a lower bound from overruling the driver.
-func (c *Channel) unlessReported(leastMbps float64) float64 {
-	if c.radio.BroadcastMbps > 0 {
-		return 0
+// settleForLeast is for a wire that is too fast for its bytes to show.
+func (c *Channel) settleForLeast() {
+	m := &c.meter
+	switch {
+	case !c.radio.Wired || m.leastMbps <= max(assumedBroadcastMbps, m.mbps):
+	case c.radio.BroadcastMbps > 0:
+		m.mbps = 0 // The port's speed counts again.
+	default:
+		m.mbps, m.atLeast = m.leastMbps, true
 	}
-	return leastMbps
 }

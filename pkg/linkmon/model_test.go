@@ -188,7 +188,7 @@ func TestAWireThatDrainsSlowlyIsNotAsFastAsItsPort(t *testing.T) {
 	if got := c.BroadcastRate(); got != (Rate{1, Estimated}) || c.Load().Busy < 0.95 {
 		t.Errorf("behind a shaper: %v, %.2f busy", got, c.Load().Busy)
 	}
-	carry(m, 10*time.Second, 20*time.Second, 12_000, 12_000, 0)
+	carry(m, 10*time.Second, 25*time.Second, 12_000, 12_000, 0)
 	if got := c.BroadcastRate(); got != (Rate{1000, Reported}) || math.Abs(c.Load().Busy-0.1) > 0.01 {
 		t.Errorf("without it: %v, %.2f busy", got, c.Load().Busy)
 	}
@@ -196,7 +196,7 @@ func TestAWireThatDrainsSlowlyIsNotAsFastAsItsPort(t *testing.T) {
 
 func TestAnAssumedRateGivesWayToWhatIsCarried(t *testing.T) {
 	m := New(DefaultConfig(), 8)
-	carry(m, 0, 5*time.Second, 2500, 2500, 0)
+	carry(m, 0, 6*time.Second, 2500, 2500, 0)
 	if got := m.Channel(0).BroadcastRate(); got.Source != Estimated || got.Mbps < 19 {
 		t.Errorf("20 Mb/s have passed, and the rate is %v", got)
 	}
@@ -246,5 +246,28 @@ func TestTheRateIsTheSlopeOfDelayAgainstSize(t *testing.T) {
 	quick := func(int) time.Duration { return 20 * time.Microsecond }
 	if got := measure(Radio{Wired: true}, quick); got.Source != Estimated || got.Mbps < 100 {
 		t.Errorf("a quick wire of no known speed: %v", got)
+	}
+}
+
+func TestOneBurstLeavesAMeasuredRateAlone(t *testing.T) {
+	m := New(DefaultConfig(), 8)
+	m.Channel(0).meter.mbps = 0.15
+	carry(m, 0, 5*time.Second, 1, 1, 0)
+	carry(m, 5*time.Second, 6*time.Second, 500, 10, 0)
+	carry(m, 6*time.Second, 10*time.Second, 1, 1, 0)
+	if got := m.Channel(0).BroadcastRate(); got != (Rate{0.15, Estimated}) {
+		t.Errorf("%v", got)
+	}
+}
+
+func TestOneOddHelloCannotKeepANeighborOrAChannelBusyForLong(t *testing.T) {
+	m := New(DefaultConfig(), 8)
+	odd := hearing(0)
+	odd.Report.Interval, odd.Report.Airtime = time.Hour, wire.Whole
+	greet(m, 0, 0, odd)
+	carry(m, 0, 30*time.Second, 0, 0, 0)
+	m.Expire(heldHellos * LongestHelloInterval)
+	if busy := m.Channel(0).Load().Busy; busy > 0.01 || len(m.Links()) > 0 {
+		t.Errorf("%.2f busy, with %d links", busy, len(m.Links()))
 	}
 }

@@ -31,9 +31,7 @@ type Monitor struct {
 	links     []*Link // by node, then radio
 	channels  []*Channel
 
-	// ownInterval is the one that this node's latest hello announced.
-	ownInterval time.Duration
-	changed     bool
+	changed bool
 }
 
 // New returns a Monitor that keeps at most limit links.
@@ -159,7 +157,7 @@ func (m *Monitor) heard(now time.Duration, radio int, from wire.MAC, h *wire.Hea
 	if now-link.LastHeard > 2*max(m.config.HelloInterval, link.HelloInterval) {
 		link.since, link.OneWay = now, false
 	}
-	link.Protocol, link.LastHeard, link.missed = h.Protocol, now, 0
+	link.Protocol, link.LastHeard, link.missed, link.expectedBy = h.Protocol, now, 0, 0
 	return link
 }
 
@@ -180,7 +178,7 @@ func (m *Monitor) add(now time.Duration, radio int, mac wire.MAC, node wire.Node
 
 // Expire forgets silent links, and measurements too old to describe the rest.
 func (m *Monitor) Expire(now time.Duration) {
-	m.remove(func(l *Link) bool { return now-l.LastHeard >= l.timeout() })
+	m.remove(func(l *Link) bool { return now-l.LastHeard >= l.timeout() || l.expectedBy != 0 && now >= l.expectedBy })
 	for _, link := range m.links {
 		oldest := now - link.timeout()
 		if link.signal.readAt <= oldest {

@@ -60,9 +60,10 @@ func (l *Link) ShownSignal() (dBm float64, known bool) { return l.signal.dBm, l.
 // goes on for a time.
 func (l *Link) Margin(ahead time.Duration) (dB float64, known bool) {
 	sensitivity := l.config.SensitivityDBm
-	// Most radios do better than the standard asks, and show it by hearing weaker signals.
-	if weakest := l.channel.weakestDBm; weakest < sensitivity {
-		sensitivity = weakest - headroomDB
+	// Most radios do better than the standard asks. A link that is heard below the
+	// sensitivity shows so, and can only be said to fail if it falls further.
+	if l.signal.dBm < sensitivity {
+		sensitivity = l.signal.dBm - headroomDB
 	}
 	return l.signal.ahead(ahead) - sensitivity, l.hasSignal()
 }
@@ -77,7 +78,6 @@ func (l *Link) addSignal(now time.Duration, dBm, stableDBm float64) {
 		hysteresis = 0
 	}
 	l.signal.add(now, dBm, l.config.SignalSmoothing)
-	l.channel.weakestDBm = min(l.channel.weakestDBm, l.signal.dBm)
 	switch {
 	case !l.hasSignal():
 		l.judgeByLoss()

@@ -1,6 +1,7 @@
 package linkmon
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -27,7 +28,7 @@ const (
 	trainingReadings = 3
 	trainingFrames   = 5
 	trainingLifetime = time.Minute
-	// sharedEvidence is how many readings must agree with the one before them for a
+	// sharedEvidence is how many times running all the readings must agree for a
 	// radio's signals to count as one. Real ones differ by a decibel now and then.
 	sharedEvidence = 8
 )
@@ -92,11 +93,11 @@ func (m *Monitor) Observe(now time.Duration, radio int, readings []Reading) {
 
 // compareSignals finds out a driver that gives one signal for all neighbours, as brcmfmac does.
 func (c *Channel) compareSignals(readings []Reading) {
-	for i := 1; i < len(readings); i++ {
-		if readings[i].SignalDBm != readings[0].SignalDBm {
-			c.equalSignals = 0
-			return
-		}
+	switch {
+	case len(readings) < 2:
+	case slices.ContainsFunc(readings, func(r Reading) bool { return r.SignalDBm != readings[0].SignalDBm }):
+		c.equalSignals = 0
+	default:
 		c.equalSignals = min(c.equalSignals+1, sharedEvidence)
 	}
 }

@@ -102,24 +102,24 @@ func (m *Monitor) updateChannel(now time.Duration, c *Channel) {
 	c.ownShare = min(own, 1)
 
 	busy := own + others
-	if c.learnFromQueue(now, broadcasts) {
+	if c.watchQueue(now) {
 		busy = 1
 	}
+	c.checkRate(now, broadcasts)
 	c.chooseRates(&m.config)
 	c.fold(now, busy)
 }
 
-// announcedShare lapses with the neighbour's next hello but one.
+// announcedShare lapses soon, since a neighbour that sends much also sends frequent hellos.
 func (l *Link) announcedShare(now time.Duration) float64 {
-	if now-l.use.announcedAt > 2*max(l.HelloInterval, l.config.HelloInterval) {
+	if now-l.use.announcedAt > l.config.NeighborTimeout {
 		return 0
 	}
 	return l.use.announced
 }
 
-// learnFromQueue corrects the rate by what the channel was seen to carry, which is given as
-// the share of the time that it would have taken. It reports whether the channel is full.
-func (c *Channel) learnFromQueue(now time.Duration, carried float64) (full bool) {
+// watchQueue reports whether the channel is full. A full wire shows its true rate.
+func (c *Channel) watchQueue(now time.Duration) (full bool) {
 	sentBytes := c.survey.SentBytes - c.sentBytes
 	c.sentBytes = c.survey.SentBytes
 	c.standing++
@@ -127,17 +127,32 @@ func (c *Channel) learnFromQueue(now time.Duration, carried float64) (full bool)
 		c.standing = 0
 	}
 	full = c.standing >= standingSurveys
-
-	const beyondError = 1.2
-	switch {
-	case full && c.radio.Wired && sentBytes > 0:
-		// On a radio this would be only the node's part of the channel.
+	// On a radio this would be only the node's part of the channel.
+	if full && c.radio.Wired && sentBytes > 0 {
 		c.drained = drain{mbps: mbpsOf(float64(sentBytes), now-c.since), at: now}
-	case c.standing == 0 && carried > beyondError && c.broadcastSource != Configured:
-		// More has passed than the rate allows, and nothing waits.
-		c.drained, c.meter.mbps = drain{}, c.unlessReported(carried*c.BroadcastMbps)
-	case now-c.drained.at > drainLifetime:
+	} else if now-c.drained.at > drainLifetime {
 		c.drained = drain{}
 	}
 	return full
+}
+
+// checkRate doubts a rate at which the broadcasts would have taken more than all the time,
+// again and again with no queue. A single burst may simply have been dropped.
+func (c *Channel) checkRate(now time.Duration, share float64) {
+	const beyondError = 1.2
+	c.overloaded++
+	if c.standing > 0 || share <= beyondError {
+		c.overloaded = 0
+	}
+	m := &c.meter
+	switch {
+	case c.overloaded < standingSurveys:
+	case c.drained.mbps > 0:
+		c.drained = drain{}
+	case c.broadcastSource == Assumed, c.broadcastSource == Estimated && m.atLeast:
+		m.mbps, m.atLeast = share*c.BroadcastMbps, true
+	default:
+		// The frames may be dropped beyond an Ethernet port, so only a new measurement can tell.
+		m.nextRound = min(m.nextRound, now+shortestPause)
+	}
 }

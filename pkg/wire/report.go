@@ -23,6 +23,8 @@ type Report struct {
 	Features Features
 	// Measuring asks the neighbours to pad every other hello, since the sender is measuring the channel's rate.
 	Measuring bool
+	// Active asks them for frequent hellos, since data has lately passed the sender.
+	Active bool
 	// Interval is the longest time to the next hello, if that is longer than usual.
 	Interval time.Duration
 	// Airtime is the share of the time in which the sender has lately transmitted.
@@ -64,6 +66,7 @@ const (
 	reportMeasuring = 1 << iota
 	reportHasLosses
 	reportHasOneWay
+	reportActive
 
 	intervalUnit = 100 * time.Millisecond
 )
@@ -73,6 +76,9 @@ func (p *Report) append(b []byte) []byte {
 	var flags byte
 	if p.Measuring {
 		flags |= reportMeasuring
+	}
+	if p.Active {
+		flags |= reportActive
 	}
 	if len(p.Losses) > 0 {
 		flags |= reportHasLosses
@@ -112,6 +118,7 @@ func (p *Report) parse(fields []byte, heard int) error {
 	p.Features = Features(r.Uint16())
 	flags := r.Uint8()
 	p.Measuring = flags&reportMeasuring != 0
+	p.Active = flags&reportActive != 0
 	p.Airtime = Share(r.Uint8())
 	p.Interval = time.Duration(r.Uint16()) * intervalUnit
 	p.SentAt = r.Uint32()

@@ -15,13 +15,13 @@ var (
 	reportingHello = Hello{
 		Heard: []NodeID{7, 9}, Note: []byte{0xaa}, HasReport: true,
 		Report: Report{
-			Features: FeaturePacing, Measuring: true, Interval: 16 * time.Second, Airtime: 51, SentAt: 0x01020304,
+			Features: FeaturePacing, Measuring: true, Active: true, Interval: 16 * time.Second, Airtime: 51, SentAt: 0x01020304,
 			Echoes: []Echo{{Heard: 1, SentAt: 0x05060708, Size: 0x0123}}, Losses: []Share{3, Whole}, OneWay: []MAC{{2, 0, 0, 0, 0, 7}},
 		},
 	}
 	reportingBytes = []byte{
 		0x06, 2, 0, 0, 0, 7, 0, 0, 0, 9, 0, 1, 0xaa,
-		0, 27, 0, 1, 0x07, 51, 0, 160, 1, 2, 3, 4,
+		0, 27, 0, 1, 0x0f, 51, 0, 160, 1, 2, 3, 4,
 		1, 1, 5, 6, 7, 8, 0x01, 0x23,
 		3, 255,
 		1, 2, 0, 0, 0, 0, 7,

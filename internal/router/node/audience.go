@@ -26,7 +26,7 @@ func (n *Node) quietRadios(decision *protocol.Decision) radioSet {
 	for _, r := range n.radios {
 		switch {
 		case !r.deaf():
-		case r.channel.Load().Busy < blindShare:
+		case r.hasRoom():
 			quiet &^= onlyRadio(r.index)
 		default:
 			quiet |= onlyRadio(r.index)
@@ -35,8 +35,12 @@ func (n *Node) quietRadios(decision *protocol.Decision) radioSet {
 	return quiet
 }
 
-// blindShare is the most of a channel that a deaf radio takes for listeners that cannot ask.
-const blindShare = 0.5
+// hasRoom reports whether the radio can afford frames that may be of use to nobody.
+func (r *radio) hasRoom() bool {
+	const half = 0.5
+	load := r.channel.Load()
+	return load.Busy < half && load.Queued < 1
+}
 
 func (r *radio) deaf() bool {
 	_, deaf := r.channel.Deaf()
@@ -44,9 +48,16 @@ func (r *radio) deaf() bool {
 }
 
 // quietForResend is those with no link at all to anyone who needs it. The link that lost
-// the packet may have just failed, so every other is tried too.
+// the packet may have just failed, so every other that has room is tried too.
 func (n *Node) quietForResend(decision *protocol.Decision) radioSet {
-	return n.radiosBesides(decision.Audience, n.links.LinksTo)
+	quiet := n.radiosBesides(decision.Audience, n.links.LinksTo)
+	needless := n.radiosBesides(decision.Audience, n.links.Ways)
+	for _, r := range n.radios {
+		if !r.hasRoom() {
+			quiet |= needless & onlyRadio(r.index)
+		}
+	}
+	return quiet
 }
 
 func (n *Node) radiosBesides(audience []wire.NodeID, linksTo func(wire.NodeID) []*linkmon.Link) radioSet {

@@ -41,7 +41,7 @@ func (n *Node) flushControl() {
 	for _, r := range n.radios {
 		room := r.MTU - udpOverhead - wire.ControlSize - n.guard.Overhead()
 		messages := n.outbox.messages
-		if hello != nil {
+		if hello != nil && r.pace.due {
 			// It goes first, so that the neighbours read the other messages in its light.
 			n.outbox.withHello = append(n.appendHello(n.outbox.withHello[:0], hello, r, room), messages...)
 			messages = n.outbox.withHello

@@ -56,7 +56,7 @@ func (n *Node) dueHello() *wire.Hello {
 		return nil
 	}
 	var hello *wire.Hello
-	if !n.leavesHelloOut() {
+	if n.paceHellos() {
 		hello = n.composeHello()
 	}
 	n.planHello()
@@ -66,7 +66,7 @@ func (n *Node) dueHello() *wire.Hello {
 // appendHello completes a hello for one radio, and adds it to b as a message that fits in room.
 func (n *Node) appendHello(b []byte, hello *wire.Hello, r *radio, room int) []byte {
 	report := &hello.Report
-	report.Losses = report.Losses[:0]
+	report.Interval, report.Losses = r.pace.interval, report.Losses[:0]
 	// A note can give only one figure for a neighbour that several radios hear.
 	if n.protocol.lossNoter == nil || len(n.radios) > 1 {
 		report.Losses = n.links.Losses(report.Losses, r.index, hello.Heard)
@@ -81,7 +81,7 @@ func (n *Node) appendHello(b []byte, hello *wire.Hello, r *radio, room int) []by
 		report.Losses = report.Losses[:0] // A long note among very many neighbours leaves no room.
 		message.Body = hello.Append(bodyRoom[:0])
 	}
-	r.helloSize = message.Size()
+	r.pace.size = message.Size()
 	if padding > 0 {
 		hello.Padding = max(0, min(padding, min(room, wire.MaxMessage)-message.Size()))
 		message.Body = hello.Append(bodyRoom[:0])
@@ -100,7 +100,7 @@ func (n *Node) composeHello() *wire.Hello {
 	hello.Heard = heard[:min(len(heard), wire.MaxHeard)]
 	hello.Solicit = n.hello.solicit
 	hello.Report.Features = wire.FeaturePacing
-	hello.Report.Interval = n.pace.interval
+	hello.Report.Active = n.active()
 	if greeter := n.protocol.greeter; greeter != nil {
 		hello.Note = greeter.AppendNote(n.now, hello.Note[:0], hello.Heard)
 	}

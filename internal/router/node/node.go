@@ -88,7 +88,7 @@ type Node struct {
 	notices  map[noticeKey]*standingNotice
 	outbox   outbox
 	hello    hellos
-	pace     pace
+	activity activity
 	echoes   echoes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -11,82 +10,124 @@ import (
 const (
 	// activeShare is the most of a channel that the hellos of a node and its neighbours may take.
 	activeShare = 0.04
-	// idleShare is what they take where nothing changes and no data flows. It is so small
-	// because a channel is shared with many more nodes than can be heard.
-	idleShare = 0.002
-	// idleIntervals bounds the pause of an idle node, in its protocol's intervals.
-	idleIntervals = 16
+	// idleShare is what one node's take where nothing changes and no data flows.
+	idleShare = 0.00075
+	// longestPause is the most between packets for which a node stays active.
+	longestPause = 30 * time.Second
 )
 
-// pace spaces the hellos of a protocol.Pacer. The interval is as short as activeShare allows
-// while anything happens, and otherwise the time for which nothing has, so it doubles as in Trickle
-// (RFC 6206). On a fast or sparse channel both ends are the protocol's own interval.
+// pace spaces one radio's hellos by the airtime that they take, under a protocol.Pacer. On a
+// fast or sparse channel the interval is always the protocol's own, which is the tick.
 type pace struct {
-	// interval is what the latest hello promised, or zero for the protocol's own.
+	// interval is what the latest hello promised, or zero for the tick.
 	interval time.Duration
 	sentAt   time.Duration
-	// activeAt is when a link last changed or data last passed.
-	activeAt   time.Duration
-	dataFrames uint64
+	// due says that a hello leaves at this tick.
+	due bool
+	// changed says that a link has come or gone since the latest hello.
+	changed bool
+	size    int // of the latest, without padding
 }
 
-// leavesHelloOut ticks the protocol, and decides on the hello that is due.
-func (n *Node) leavesHelloOut() bool {
+// activity is whether data has lately passed the node.
+type activity struct {
+	dataFrames    uint64
+	lastAt, until time.Duration
+}
+
+// note keeps a node active for twice the pause before a packet, in which the next is likely.
+func (a *activity) note(now, tick time.Duration, dataFrames uint64) {
+	if dataFrames == a.dataFrames {
+		return
+	}
+	pause := now - a.lastAt
+	if a.dataFrames == 0 || pause > longestPause {
+		pause = tick
+	}
+	*a = activity{dataFrames: dataFrames, lastAt: now, until: max(a.until, now+2*pause)}
+}
+
+func (n *Node) active() bool { return n.now < n.activity.until }
+
+// paceHellos ticks the protocol, and decides on which radios the hello that is due leaves.
+// It reports whether there is any.
+func (n *Node) paceHellos() (leaves bool) {
 	if n.protocol.pacer == nil {
-		return false
-	}
-	needed := n.protocol.pacer.Tick(n.now)
-	p, tick := &n.pace, n.hello.interval
-
-	shortest, longest := n.paceBounds()
-	n.noteActivity(longest)
-	interval := min(max((n.now-p.activeAt).Truncate(tick), shortest), longest)
-	if slices.ContainsFunc(n.links.Links(), (*linkmon.Link).Measuring) {
-		interval = shortest
-	}
-
-	// A hello waits only if the next tick is still in time.
-	if !needed && !n.hello.hurried && n.now+tick <= p.sentAt+min(p.interval, interval) {
+		for _, r := range n.radios {
+			r.pace.due = true
+		}
 		return true
 	}
-	p.sentAt, p.interval = n.now, interval
-	if interval == tick {
+	needed := n.protocol.pacer.Tick(n.now) || n.hello.hurried
+	n.activity.note(n.now, n.hello.interval, n.stats.DataIn.Frames+n.stats.DataOut.Frames)
+	changed := n.links.TakeChanged()
+	for _, r := range n.radios {
+		r.pace.changed = r.pace.changed || changed
+		n.paceRadio(r, needed)
+		leaves = leaves || r.pace.due
+	}
+	return leaves
+}
+
+func (n *Node) paceRadio(r *radio, needed bool) {
+	p, tick := &r.pace, n.hello.interval
+	shortest, interval := n.helloIntervals(r)
+	// A hello waits only if the next tick is still in time.
+	p.due = needed || n.now+tick > p.sentAt+min(p.interval, interval)
+	if !p.due {
+		return
+	}
+	// It at most doubles, as in Trickle (RFC 6206), so that a neighbour may miss a hello.
+	p.interval = min(interval, max(2*p.interval, 2*tick, shortest))
+	p.sentAt, p.changed = n.now, false
+	if n.active() {
+		n.links.ExpectHellos(n.now, r.index, p.interval)
+	}
+	if p.interval == tick {
 		p.interval = 0
 	}
-	return false
 }
 
-// noteActivity takes for a change, too, a signal that would fail within so long a pause.
-func (n *Node) noteActivity(pause time.Duration) {
-	fading := slices.ContainsFunc(n.links.Links(), func(link *linkmon.Link) bool {
-		margin, known := link.Margin(pause)
-		return known && margin < 0
-	})
-	dataFrames := n.stats.DataIn.Frames + n.stats.DataOut.Frames
-	if n.links.TakeChanged() || fading || dataFrames != n.pace.dataFrames {
-		n.pace.activeAt = n.now
-	}
-	n.pace.dataFrames = dataFrames
-}
-
-// paceBounds gives the intervals of an active and of an idle node, in whole ticks.
-func (n *Node) paceBounds() (shortest, longest time.Duration) {
+// helloIntervals gives the shortest interval that a radio's channel allows, and the one that is called for now.
+func (n *Node) helloIntervals(r *radio) (shortest, wanted time.Duration) {
 	tick := n.hello.interval
-	var round time.Duration // the airtime of one hello from each node on the slowest channel
-	for _, r := range n.radios {
-		nodes := 1
-		for _, link := range n.links.Links() {
-			if link.Greeted() && !link.Features.Has(wire.FeaturePacing) {
-				return tick, tick // That neighbour would take a pause for a broken link.
-			}
-			if link.Radio == r.index {
-				nodes++
-			}
-		}
-		size := udpOverhead + wire.ControlSize + r.helloSize + n.guard.Overhead()
-		round = max(round, time.Duration(nodes)*r.channel.CautiousBroadcastTime(size))
+	if n.countLinks(r, needsEveryHello) > 0 {
+		return tick, tick
 	}
-	atShare := func(share float64) time.Duration { return time.Duration(float64(round) / share).Truncate(tick) }
-	shortest = max(tick, atShare(activeShare))
-	return shortest, max(shortest, min(atShare(idleShare), idleIntervals*tick))
+	intervalFor := func(airtime time.Duration, share float64) time.Duration {
+		return max(tick, min(time.Duration(float64(airtime)/share), linkmon.LongestHelloInterval).Truncate(tick))
+	}
+	own := r.channel.CautiousBroadcastTime(udpOverhead + wire.ControlSize + r.pace.size + n.guard.Overhead())
+	nodes := 1 + n.countLinks(r, func(*linkmon.Link) bool { return true })
+	shortest = intervalFor(time.Duration(nodes)*own, activeShare)
+	idle := intervalFor(own, idleShare)
+
+	switch {
+	case n.active(), n.countLinks(r, (*linkmon.Link).NeedsHellos) > 0:
+		return shortest, shortest
+	case r.pace.changed, n.countLinks(r, failsWithin(idle)) > 0:
+		idle = intervalFor(own, 2*idleShare)
+	}
+	return shortest, max(shortest, idle)
+}
+
+func (n *Node) countLinks(r *radio, meets func(*linkmon.Link) bool) (count int) {
+	for _, link := range n.links.Links() {
+		if link.Radio == r.index && meets(link) {
+			count++
+		}
+	}
+	return count
+}
+
+// needsEveryHello is true of a neighbour of the first release, which takes a pause for a broken link.
+func needsEveryHello(link *linkmon.Link) bool {
+	return link.Greeted() && !link.Features.Has(wire.FeaturePacing)
+}
+
+func failsWithin(d time.Duration) func(*linkmon.Link) bool {
+	return func(link *linkmon.Link) bool {
+		margin, known := link.Margin(d)
+		return known && margin < 0
+	}
 }

@@ -29,7 +29,7 @@ type radio struct {
 	index         int
 	data, control broadcasts
 	channel       *linkmon.Channel
-	helloSize     int    // of the latest, without padding
+	pace          pace
 	buffer        []byte // see blankFrame
 }
 

@@ -67,7 +67,7 @@ func (n *Node) Channel(radio int) status.Channel {
 	channel := status.Channel{
 		Wired: r.Wired, BroadcastMbps: thousandths(rate.Mbps), BroadcastFrom: rate.Source,
 		Busy: thousandths(load.Busy), BusyFrom: linkmon.Estimated,
-		SharedSignal: r.channel.SharesSignal(), HelloIntervalS: seconds(max(n.hello.interval, n.pace.interval)),
+		SharedSignal: r.channel.SharesSignal(), HelloIntervalS: seconds(max(n.hello.interval, r.pace.interval)),
 	}
 	if load.Surveyed {
 		channel.BusyFrom = linkmon.Reported

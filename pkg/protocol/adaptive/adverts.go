@@ -106,6 +106,7 @@ func (g *group) advertise(now time.Duration) {
 		} else if risk >= urgentCost {
 			a.cost = risk
 		}
+		a.cost += g.slowness(g.parent)
 	}
 	g.tellAt = protocol.Never
 	g.broadcast(typeAdvert, a.append(g.body[:0], g.addr))

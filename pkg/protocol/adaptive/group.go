@@ -141,7 +141,7 @@ func (g *group) update(now time.Duration) {
 	if g.root == 0 {
 		return
 	}
-	if !g.eligible(g.find(g.parent)) || g.attached() != wasAttached || g.linkCost(now, g.parent) >= urgentCost {
+	if !g.eligible(g.find(g.parent)) || g.attached() != wasAttached || g.linkCost(now, g.parent)+g.slowness(g.parent) >= urgentCost {
 		g.chooseParent(now)
 	}
 	g.tracePath()

@@ -3,6 +3,7 @@ package adaptive
 import (
 	"time"
 
+	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -18,6 +19,8 @@ func (r *router) Tick(now time.Duration) bool {
 	if lister, ok := r.env.(protocol.LinkLister); ok {
 		r.deaf = lister.HasDeafRadio()
 	}
+	r.fastestMbps = r.fastestRate()
+	r.around.ForgetUnlinked()
 	r.groups.Sweep(func(g *group) bool {
 		g.review(now)
 		g.reviewFlows(now)
@@ -53,7 +56,7 @@ func (r *router) NotedLoss(hello *wire.Hello, at int) (wire.Share, bool) {
 func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
 	// A neighbour that leaves hellos out is kept for as many times longer.
 	usual := r.pace.InForce()
-	intervals := max(1, int((hello.Report.Interval+usual-1)/usual))
+	intervals := max(1, int((min(hello.Report.Interval, linkmon.LongestHelloInterval)+usual-1)/usual))
 	losses, err := r.around.Receive(now, from, hello, intervals*r.holds(from))
 	if err != nil || len(losses) < len(hello.Heard) {
 		return wire.ErrMalformed

@@ -61,6 +61,30 @@ func (r *router) linkCost(now time.Duration, id wire.NodeID) float64 {
 	return cost
 }
 
+// slowness is the further frames that a hop counts for, on a radio that is much slower than
+// another of the node's. Otherwise one hop of HaLow would beat three of Wi-Fi.
+func (r *router) slowness(id wire.NodeID) float64 {
+	link := r.env.Link(id)
+	if link == nil {
+		return 0
+	}
+	// Rates are estimates, so a small difference means nothing.
+	ratio := r.fastestMbps / link.BroadcastRate().Mbps
+	if ratio < 2 {
+		return 0
+	}
+	return ratio - 1
+}
+
+// fastestRate is that of the node's best link, but no more than Wi-Fi's, which is fast enough.
+func (r *router) fastestRate() (mbps float64) {
+	const wifiMbps = 6
+	for _, link := range r.links() {
+		mbps = max(mbps, link.BroadcastRate().Mbps)
+	}
+	return min(mbps, wifiMbps)
+}
+
 // worseLoss is that of the link's worse direction.
 func worseLoss(link *linkmon.Link) float64 {
 	out, _ := link.LossOut()

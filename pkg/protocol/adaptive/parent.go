@@ -53,7 +53,7 @@ func (g *group) price(now time.Duration, e *entry) float64 {
 	if parent := g.find(g.parent); parent != nil && g.attached() && g.leansOnBranch(e, parent) {
 		share = max(share, g.share(parent))
 	}
-	return share + g.linkCost(now, e.from) + hopPrice*float64(depth)
+	return share + g.linkCost(now, e.from) + g.slowness(e.from) + hopPrice*float64(depth)
 }
 
 // leansOnBranch reports whether a neighbour looks cheap only because it would share
@@ -70,7 +70,7 @@ func (g *group) leansOnBranch(e, parent *entry) bool {
 func (g *group) findsSpare(now time.Duration) bool {
 	return g.parent != 0 && g.attached() && slices.ContainsFunc(g.entries, func(e *entry) bool {
 		return e.from != g.parent && len(e.children) > 0 && !e.has(isSpare) &&
-			g.eligible(e) && !slices.Contains(e.path, g.parent) && g.linkCost(now, e.from) < soundCost
+			g.eligible(e) && !slices.Contains(e.path, g.parent) && g.linkCost(now, e.from)+g.slowness(e.from) < soundCost
 	})
 }
 

@@ -34,7 +34,8 @@ type router struct {
 	tickedAt time.Duration
 	// deaf says that a radio is heard but hears nobody. Receivers behind it cannot join,
 	// so the node stands in for them on the backbone and on every tree.
-	deaf bool
+	deaf        bool
+	fastestMbps float64 // as of the latest tick
 
 	requests, resends protocol.Bucket
 

@@ -113,6 +113,16 @@ func (n *Neighborhood) Advance(now time.Duration) {
 	}
 }
 
+// ForgetUnlinked forgets the neighbours that the router has given up sooner than their hellos said.
+func (n *Neighborhood) ForgetUnlinked() {
+	for id := range n.peers {
+		if n.env.Link(id) == nil {
+			delete(n.peers, id)
+			n.outdated = true
+		}
+	}
+}
+
 // IsRelay holds the election only when its result is needed.
 func (n *Neighborhood) IsRelay() bool {
 	if n.outdated {
