@@ -47,21 +47,26 @@ func (m *Monitor) Ways(node wire.NodeID) []*Link {
 
 // better reports whether a is a better way than b to the same neighbour.
 func better(a, b *Link) bool {
+	// Control goes out on every radio, so a link that lags the other has failed.
+	if a.lags(b) != b.lags(a) {
+		return b.lags(a)
+	}
 	if a.HearsUs() != b.HearsUs() {
 		return a.HearsUs()
 	}
 	if a.failing() != b.failing() {
 		return b.failing()
 	}
-	// Control goes out on every radio, so a link that lags the other has failed.
-	if a.lags(b) != b.lags(a) {
-		return b.lags(a)
-	}
 	return a.timePerDelivery() < b.timePerDelivery()
 }
 
 func (l *Link) lags(other *Link) bool {
-	return other.LastHeard-l.LastHeard > time.Second+l.HelloInterval
+	allowed := time.Second
+	// Each radio has its own pace. On one radio, a long one may be that of a damaged hello.
+	if l.Radio != other.Radio {
+		allowed += l.HelloInterval
+	}
+	return other.LastHeard-l.LastHeard > allowed
 }
 
 // timePerDelivery is the expected transmission time (ETT), up to a factor that all links share.

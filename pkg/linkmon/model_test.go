@@ -271,3 +271,14 @@ func TestOneOddHelloCannotKeepANeighborOrAChannelBusyForLong(t *testing.T) {
 		t.Errorf("%.2f busy, with %d links", busy, len(m.Links()))
 	}
 }
+
+func TestALinkThatOneDamagedHelloMadeIsNotTheBest(t *testing.T) {
+	m := New(DefaultConfig(), 8)
+	damaged := hearing(0)
+	damaged.Report.Interval = time.Minute
+	ghost := m.HeardControl(0, 0, netip.Addr{}, &wire.Control{Header: wire.Header{Sender: other}, MAC: wire.MAC{9}})
+	m.HeardHello(ghost, &damaged, self)
+	if sound := hear(m, 2*time.Second, 1, 3); m.Link(other) != sound {
+		t.Error("unicasts would go to an address that nobody has")
+	}
+}
