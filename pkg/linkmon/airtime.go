@@ -77,9 +77,7 @@ func (c *Channel) CautiousBroadcastTime(bytes int) time.Duration {
 }
 
 // UnicastTime is how long a unicast and its acknowledgement hold the channel, at
-// the rate that a link's margin allows.
-//
-// Deprecated: Link.UnicastTime uses the rate that the driver reports.
+// the rate that a link's margin allows. Link.UnicastTime also knows what the driver reports.
 func (c *Channel) UnicastTime(bytes int, marginDB float64) time.Duration {
 	return c.access() + c.onAir(bytes, ofdmRate(marginDB, c.UnicastMbps), true)
 }
