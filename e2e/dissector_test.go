@@ -148,6 +148,9 @@ func dissectorSamples() []dissectorSample {
 	piece.Flags, piece.Offset, piece.Total = wire.FlagFragment, 1400, 1402
 	ack := wire.Ack{Group: meshtest.Group6, Origin: nine, Boot: 3, Latest: 7, Mask: 5}
 	reply := echo.Reply{Flow: forward.FlowKey{Group: meshtest.Group, Origin: nine, Boot: 3}, Number: 7, Member: two, Hops: 4, HopsLeft: 6, Mask: 5}
+	throttle := wire.Throttle{Group: meshtest.Group, Origin: nine, Boot: 3, Class: wire.ClassVideo, Rate: 250_000}
+	ranked := data
+	ranked.Class, ranked.HasClass = wire.ClassVoice, true
 	lanHello := (&wire.LANHello{Sender: one, Reach: wire.ReachNeighbor, Forwarding: true}).Append(nil)
 	answer := wire.Stamp{Counter: 1 << 47, TagCount: 2}.Append((&wire.Challenge{Header: header, IsAnswer: true}).Append(nil))
 	return []dissectorSample{
@@ -164,6 +167,10 @@ func dissectorSamples() []dissectorSample {
 		{control(wire.TypeAck, append(ack.Append(nil), 0xee)), "acknowledgement ff05::1:1", fieldValues{
 			"mcastd.origin": nine, "mcastd.boot": hex32(3), "mcastd.sequence": 7, "mcastd.ack.mask": hex32(5), "mcastd.extra": "ee",
 		}},
+		{control(wire.TypeThrottle, throttle.Append(nil)), "throttle 239.1.1.1", fieldValues{
+			"mcastd.origin": nine, "mcastd.boot": hex32(3), "mcastd.throttle.class": 2, "mcastd.throttle.rate": 250_000, "mcastd.extra": "",
+		}},
+		{ranked.Append(nil, echo.Request(meshtest.Group, 7)), "echo request 7", fieldValues{"mcastd.rule.class": 3, "mcastd.extra": ""}},
 		{control(wire.TypeAck, ack.Append(nil)[:20]), "[Origin cut short]", nil},
 		{control(200, []byte{0xee}), "[Unknown type 200]", fieldValues{"mcastd.extra": "ee"}},
 		{append(lanHello, 0, 0), "10.0.0.1: LAN hello", fieldValues{"mcastd.lan.state": "0x01", "mcastd.lan.reach": 2, "mcastd.padding": "0000"}},

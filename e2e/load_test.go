@@ -12,7 +12,7 @@ import (
 
 func TestTheDaemonMeasuresTheQueueOfASlowRadio(t *testing.T) {
 	t.Parallel()
-	// The stream is three times as fast as the radio, so it keeps the queue full.
+	// The stream is three times as fast as the radio, so frames always wait, though the node keeps them few.
 	const bytesPerSecond, queueFrames, frameSize = 10_000, 20, usualSize + 80
 	m := runningMesh(t, lab.Line(2), "lf-odmrp")
 	sender, _ := m.streams()
@@ -27,7 +27,7 @@ func TestTheDaemonMeasuresTheQueueOfASlowRadio(t *testing.T) {
 	}
 
 	stop := sender.Background(t.Context(), usualSize, usualPace)
-	eventually(t, "the queue is seen to fill", func() bool { return queued() > queueFrames/2 })
+	eventually(t, "a queue is seen to stand", func() bool { return queued() > 2 })
 	stop()
-	eventually(t, "it is seen to drain", func() bool { return queued() < queueFrames/4 })
+	eventually(t, "it is seen to drain", func() bool { return queued() < 1 })
 }

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -57,7 +58,7 @@ func (m *mesh) markedStream(number byte, dscp int) (*traffic.Sender, *traffic.Re
 	return sender, receiver
 }
 
-func TestMarkedVoiceCrossesAnOverloadedRelay(t *testing.T) {
+func TestVoiceCrossesAnOverloadedRelayMarkedOrNot(t *testing.T) {
 	t.Parallel()
 	const relay, expedited, voiceSize, voicePace, voicePackets = 2, 46, 172, 20 * time.Millisecond, 300
 	for name, limit := range map[string]func(m *mesh){
@@ -78,7 +79,7 @@ func TestMarkedVoiceCrossesAnOverloadedRelay(t *testing.T) {
 
 			limit(m)
 			stopBulk := bulk.Background(t.Context(), 1200, 3*time.Millisecond) // 3.2 Mb/s
-			eventually(t, "the relay is overloaded", func() bool { return m.drops(relay, status.DropQueueFull) > 0 })
+			eventually(t, "the overload has been pushed back to the source", func() bool { return m.drops(1, status.DropOverload) > 0 })
 			stopPlain := plain.Background(t.Context(), voiceSize, voicePace)
 			voice := marked.Stream(t.Context(), voicePackets, voiceSize, voicePace)
 			plainVoice := stopPlain()
@@ -93,13 +94,16 @@ func TestMarkedVoiceCrossesAnOverloadedRelay(t *testing.T) {
 			}
 			later := bulk.Next()
 			eventually(t, "the stream still gets through", func() bool { return bulkEnd.Tally(bulk.Since(later)).Delivered > 0 })
+			eventually(t, "the last of the voices has come", func() bool {
+				return markedEnd.Tally(voice).Lost() <= voicePackets/100 && plainEnd.Tally(plainVoice).Lost() <= voicePackets/100
+			})
 			got, gotPlain := markedEnd.Tally(voice), plainEnd.Tally(plainVoice)
 			t.Logf("marked: %s; unmarked: %s; stream: %s", got, gotPlain, bulkEnd.Tally(stopBulk()))
 			if got.Lost() > got.Sent/100 || got.Duplicates > 0 {
 				t.Errorf("marked voice: %s", got)
 			}
-			if gotPlain.Lost() <= gotPlain.Sent/100 {
-				t.Errorf("unmarked voice did as well, so the mark has shown nothing: %s", gotPlain)
+			if gotPlain.Lost() > gotPlain.Sent/100 || gotPlain.Duplicates > 0 {
+				t.Errorf("unmarked voice: %s", gotPlain)
 			}
 		})
 	}
@@ -113,6 +117,26 @@ func TestTheLongestDatagramCrossesAShortQueue(t *testing.T) {
 	m.awaitDelivery(sender, receiver)
 	m.limitByTBF(2, 10*megabit, shortFIFO)
 	m.expectOneCopy(sender, 1, 65507, receiver)
+}
+
+// The socket would block without mcastd. The device cannot make it, so the whole image must wait in the router.
+func TestAnImageWrittenAtOnceCrossesASlowHopWhole(t *testing.T) {
+	t.Parallel()
+	const imageSize = 900_000
+	m := newMesh(t, lab.Line(4))
+	must(t, m.StartDaemons(t.Context()))
+	sender, receiver := m.markedStream(1, 0)
+	m.awaitDelivery(sender, receiver)
+	m.limitByTBF(1, 20*megabit, longFIFO)
+	for _, size := range []int{1300, 64_000, 1300} {
+		first := sender.Next()
+		for range imageSize / size {
+			sender.Send(size)
+		}
+		eventually(t, fmt.Sprintf("the image has come in datagrams of %d bytes", size), func() bool {
+			return traffic.Complete(sender.Since(first), receiver)
+		})
+	}
 }
 
 func (m *mesh) openRadio(node int) (r *radio.Radio) {
@@ -183,6 +207,7 @@ func TestEachClassHasItsBandInTheKernel(t *testing.T) {
 		[]wire.Class{wire.ClassBackground, wire.ClassBackground})
 	var got []wire.Class
 	eventually(t, "every frame has come", func() bool {
+		from.Flush(0)
 		must(t, to.ReadFrames(func(_ wire.MAC, frame []byte) { got = append(got, wire.Class(frame[0])) }))
 		return len(got) == len(want)
 	})

@@ -229,7 +229,11 @@ local hello_note = section("Note", function(r)
 end)
 
 local report_length = number(2, "report.length", "Length")
-local report_features = bits(2, "report.features", "Features", { { 0x0001, "pacing", "Follows paced hellos" } })
+local report_features = bits(2, "report.features", "Features", {
+  { 0x0001, "pacing", "Follows paced hellos" },
+  { 0x0002, "repair", "Reads refusals" },
+  { 0x0004, "throttle", "Reads throttles" },
+})
 local report_flags = bits(1, "report.flags", "Flags",
   { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" }, { HAS_ONE_WAY, "one_way", "Has one-way radios" },
     { 0x08, "active", "Asks for frequent hellos" } })
@@ -257,11 +261,16 @@ local function hello(r)
   if bit.band(flags, HAS_REPORT) ~= 0 then layout(hello_report, hello_padding)(r) end
 end
 
+local class_names = { [0] = "background", "best effort", "video", "voice" }
 local common_messages = {
   { "hello", hello },
   { "acknowledgement", layout(group, origin, boot, sequence, hex(4, "ack.mask", "Packets acknowledged")) },
   { "echo reply", layout(group, origin, boot, echo_number, node("echo.responder", "Responder"), number(1, "echo.hops", "Hops"),
     number(1, "echo.hops_left", "Hops left"), hex(4, "echo.mask", "Requests heard")) },
+  { "refusal", layout(group, node("refusal.to", "Neighbour that is told"), origin, boot, sequence,
+    hex(8, "refusal.mask", "Packets that will not come")) },
+  { "throttle", layout(group, origin, boot, number(1, "throttle.class", "Class", class_names),
+    number(4, "throttle.rate", "Rate, in bytes a second")) },
 }
 local message_name = declare("string", "message", "Message")
 local message_type, message_length = number(1, "message.type", "Type"), number(2, "message.length", "Length")
@@ -284,6 +293,8 @@ local route = layout(origin, boot, sequence, number(1, "hops", "Hops"), number(1
 local next_hop_count, next_hop = number(1, "next_hops", "Number of next hops"), node("next_hop", "Next hop")
 local offset, total = number(2, "fragment.offset", "Offset of the piece"), number(2, "fragment.total", "Length of the packet")
 local data_note, piece, packet = hex(1, "note", "Note"), rest("fragment.piece", "Piece of a packet"), rest("packet", "Packet")
+local CLASS_GIVEN = 0x04
+local given_class = bits(1, "rule", "From a rule", { { CLASS_GIVEN, "given", "Gives a class" }, { 0x03, "class", "Class" } })
 local ip_versions = {
   [4] = { dissector = "ip", protocol_at = 9, group_at = 16, size = 20 },
   [6] = { dissector = "ipv6", protocol_at = 6, group_at = 24, size = 40 },
@@ -310,6 +321,7 @@ local function data(header, body)
   local next_hops, is_piece, at, size = next_hop_count(header), bit.band(values.flags, FRAGMENT) ~= 0, body.at, body.stop - body.at
   layout(protocol_of(header).data_note or data_note, is_piece and layout(offset, total) or nil)(header)
   for _ = 1, next_hops do next_hop(header) end
+  if header.at < header.stop and bit.band(frame.tvb(header.at, 1):uint(), CLASS_GIVEN) ~= 0 then given_class(header) end
   if not expect(header, values.origin ~= "0.0.0.0" and next_hops <= MAX_NEXT_HOPS and size > 0, "Malformed data") then return end
   table.insert(frame.summary, ("data %s #%d hop %d"):format(values.origin, values.sequence, values.hops))
   if is_piece then
@@ -354,7 +366,7 @@ local kind = declare("uint8", "kind", "Kind", base.DEC, { "data", "control", "LA
 local common_header = layout(number(1, "protocol", "Protocol", protocol_names), number(2, "length", "Length"), node("sender", "Sender"),
   number(2, "link_sequence", "Link sequence"),
   bits(1, "flags", "Flags", { { 0x01, "unicast", "Unicast" }, { FRAGMENT, "fragment", "Fragment" }, { 0x04, "flood", "Flood" },
-    { 0x08, "ack_wanted", "Acknowledgement wanted" }, { SIGNED, "signed", "Signed" }, { 0x20, "congested", "Congested" } }),
+    { 0x08, "ack_wanted", "Acknowledgement wanted" }, { SIGNED, "signed", "Signed" } }),
   number(1, "header_length", "Length of the header"))
 local trailer = section("Signature", hex(8, "signed.index", "Index"), number(6, "signed.counter", "Counter"),
   number(1, "signed.lane", "Lane"), list(number(1, "signed.tags", "Number of tags"), field("bytes", TAG_SIZE, "signed.tag", "Tag")))

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -39,7 +40,9 @@ type port struct {
 
 func (h *host) start(now time.Duration) {
 	setup := h.run.setup
-	h.router = node.New(node.Config{ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings}, h)
+	h.router = node.New(node.Config{
+		ID: NodeID(h.number), Seed: h.run.boots.Uint64(), Protocol: setup.Protocol, Settings: setup.Settings, Stats: &h.run.stats,
+	}, h)
 	for radio, p := range h.ports {
 		if !p.cut {
 			h.tellRadio(now, radio)
@@ -160,13 +163,12 @@ func (h *host) receive(now time.Duration, s *segment, frame *medium.Frame, signa
 	h.rearm()
 }
 
-func (h *host) overflowed(now time.Duration, s *segment, frame *medium.Frame) {
+func (h *host) resume(now time.Duration, s *segment) {
 	radio, up := h.radioOn(s)
 	if !up {
 		return
 	}
-	kind, _ := wire.Classify(frame.Payload)
-	h.router.Overflowed(now, radio, kind)
+	h.router.Resume(now, radio)
 	h.rearm()
 }
 
@@ -177,6 +179,16 @@ func (h *host) acknowledged(now time.Duration, s *segment, station int, acked bo
 	}
 	h.router.Acknowledged(now, radio, s.macOf(station), acked)
 	h.rearm()
+}
+
+// HasRoom is part of node.Limiter. The papers' protocols are never refused: their figures rest
+// on ns-2's one queue, first in and first out, which drops what it has no room for.
+func (h *host) HasRoom(radio int, class wire.Class) bool {
+	if h.run.setup.Protocol.Name != protocols.Default {
+		return true
+	}
+	needs, takes := h.ports[radio].Room(h.number)
+	return needs || takes && class == wire.ClassControl
 }
 
 // SendFrame is part of node.Host.

@@ -125,7 +125,7 @@ func TestAMeshThatHasLongBeenIdleKeepsItsNeighborsAndItsBackbone(t *testing.T) {
 }
 
 func TestAFullQueueIsNotLinkLoss(t *testing.T) {
-	s := setup(t, "duration=20s", "nodes.count=2", "nodes.spacing_m=100", "protocol=flood",
+	s := setup(t, "duration=20s", "nodes.count=2", "nodes.spacing_m=100",
 		"traffic[1].senders=0", "traffic[1].receivers=1", "traffic[1].rate=1000", "traffic[1].start=10s", "traffic[1].stop=20s")
 	var losses []float64
 	result := run(t, s, sim.Watcher{Every: time.Second, Look: func(view sim.View) {
@@ -133,8 +133,8 @@ func TestAFullQueueIsNotLinkLoss(t *testing.T) {
 			losses = append(losses, view.Neighbors(1)[0].Loss)
 		}
 	}})
-	if result.QueueDrops < result.Sent/2 || slices.Max(losses) > 0.1 {
-		t.Errorf("the queue dropped %d of %d packets, and the link's loss was %.2f", result.QueueDrops, result.Sent, losses)
+	if result.Delivered > result.Sent/2 || slices.Max(losses) > 0.1 {
+		t.Errorf("%d of %d packets came, and the link's loss was %.2f", result.Delivered, result.Sent, losses)
 	}
 }
 
@@ -252,7 +252,8 @@ func TestASlowSecondRadioDoesNotDrawAStream(t *testing.T) {
 		radio.preset = "ofdm"
 		channel = [{nodes = [0, 1, 2, 3], preset = "halow", range_m = 1000}]
 		traffic = [{senders = [0], receivers = [3], rate = 50, size = 1000, start = "30s", stop = "68s"}]`))
-	if result.DeliveryRatio < 0.995 || result.MedianLatencyS > 0.01 {
+	// Until the tree stands, about a second, the stream takes the slow radio too, and its excess is refused.
+	if result.DeliveryRatio < 0.97 || result.MedianLatencyS > 0.01 {
 		t.Errorf("%.3f delivered, in a median of %.3f s", result.DeliveryRatio, result.MedianLatencyS)
 	}
 }
@@ -271,5 +272,18 @@ func TestARelayThatFailsInAnIdleMeshIsFoundOutSoonAfterDataStarts(t *testing.T) 
 				t.Errorf("%s, without node %d: %d of %d packets came", preset, relay, result.Delivered, result.Expected)
 			}
 		}
+	}
+}
+
+func TestASlowSecondRadioDoesNotMisleadAMovingMesh(t *testing.T) {
+	t.Parallel()
+	result := run(t, scenarioOf(t, `
+		duration = "90s"
+		nodes = {count = 12, width_m = 500, height_m = 500, speed_mps = 15}
+		radio.preset = "ofdm"
+		channel = [{nodes = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11], preset = "halow", range_m = 1000}]
+		traffic = [{sender_count = 1, receiver_count = 6, rate = 50, size = 1000}]`))
+	if result.DeliveryRatio < 0.95 {
+		t.Errorf("%.3f delivered", result.DeliveryRatio)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/events"
+	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/internal/sim/medium"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -27,6 +28,7 @@ type run struct {
 	segments []*segment
 	hosts    []host
 	boots    *rand.Rand
+	stats    status.Stats // of all the routers together
 
 	ledger        ledger
 	data, control usage
@@ -117,6 +119,8 @@ func (r *run) countHello(frame *medium.Frame) {
 }
 
 func (r *run) losses() (total medium.Losses) {
+	drops := &r.stats.Drops
+	total.QueueDrops = drops[status.DropQueueFull] + drops[status.DropOverload] + drops[status.DropQueueTimeout]
 	for _, s := range r.segments {
 		losses := s.Losses()
 		total.QueueDrops += losses.QueueDrops

@@ -11,6 +11,7 @@ import (
 // carrier is a radio channel or a wire. Its stations have their nodes' numbers.
 type carrier interface {
 	Send(medium.Frame)
+	Room(station int) (needs, takes bool)
 	Switch(station int, on bool)
 	Survey(station int) medium.Survey
 	Mbps() (broadcast, unicast float64)
@@ -89,12 +90,8 @@ func (s *segment) Received(now time.Duration, station int, frame *medium.Frame, 
 	s.run.hosts[station].receive(now, s, frame, signalDBm)
 }
 
-// Overflowed is part of medium.Listener.
-func (s *segment) Overflowed(now time.Duration, frame *medium.Frame) {
-	if frame.To == medium.Broadcast {
-		s.run.hosts[frame.From].overflowed(now, s, frame)
-	}
-}
+// Dequeued is part of medium.Listener.
+func (s *segment) Dequeued(now time.Duration, station int) { s.run.hosts[station].resume(now, s) }
 
 // Completed is part of medium.Listener.
 func (s *segment) Completed(now time.Duration, frame *medium.Frame, acked bool) {

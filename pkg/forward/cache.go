@@ -7,13 +7,14 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const keptPerFlow = 64
-
-// Cache keeps the latest packets of each flow, for a neighbour that has missed one.
-// It has a budget of its own, so it never takes the room of a packet on its way.
+// Cache keeps recent packets for a neighbour that has missed one. It is bounded in bytes
+// and in time. When it is full the flow that keeps the most gives up its oldest, so a
+// fast flow cannot take the room of a slow one. It has a budget of its own, so it never
+// takes the room of a packet on its way.
 type Cache struct {
-	pool  *Pool
-	flows []*Flow
+	pool    *Pool
+	flows   []*Flow
+	fattest *Flow
 }
 
 // NewCache returns a cache of at most budget bytes.
@@ -27,49 +28,90 @@ func (c *Cache) Used() int { return c.pool.Used() }
 
 // Keep copies a packet, if there is room, with the hops of its header.
 func (c *Cache) Keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) {
+	c.keep(flow, header, payload, until)
+}
+
+func (c *Cache) keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) *Entry {
 	if flow.kept == nil {
-		flow.kept, c.flows = new([keptPerFlow]*Entry), append(c.flows, flow)
+		flow.kept, c.flows = new(run), append(c.flows, flow)
 	}
 	if header.Sequence == flow.window.latest {
 		// Neighbours keep the earlier packets as long, and may yet send them.
 		flow.trustedUntil = max(flow.trustedUntil, until+resyncAfter/2)
 	}
-	slot := &flow.kept[header.Sequence%keptPerFlow]
-	if *slot != nil {
-		// A packet that the window has since disowned makes way.
-		if other := (*slot).Header.Sequence; wire.After(other, header.Sequence) && !wire.After(other, flow.window.latest) {
-			return
-		}
-		c.pool.Free(*slot)
+	c.forget(flow, header.Sequence)
+	c.trim(flow, header.Sequence)
+	entry := c.copyIn(flow, payload)
+	if entry == nil {
+		return nil
 	}
-	if *slot = c.pool.Keep(flow, payload); *slot != nil {
-		kept := *slot
-		kept.Header.Sequence, kept.Header.Hops, kept.Header.HopLimit, kept.due = header.Sequence, header.Hops, header.HopLimit, until
+	entry.Header.Sequence, entry.Header.Hops, entry.Header.HopLimit = header.Sequence, header.Hops, header.HopLimit
+	entry.due = until
+	at, _ := flow.kept.search(header.Sequence)
+	flow.kept.insert(at, entry)
+	if c.fattest == nil || flow.kept.len() > c.fattest.kept.len() {
+		c.fattest = flow
+	}
+	return entry
+}
+
+// trim frees the packets that a neighbour which has had a sequence could no longer take.
+func (c *Cache) trim(flow *Flow, sequence uint32) {
+	kept, latest := flow.kept, flow.window.latest
+	for kept.len() > 0 && wire.After(sequence-windowSize, kept.first().Header.Sequence) {
+		c.pool.Free(kept.remove(0))
+	}
+	// The window has disowned these as damaged.
+	for kept.len() > 0 && wire.After(kept.all()[kept.len()-1].Header.Sequence, latest) {
+		c.pool.Free(kept.remove(kept.len() - 1))
+	}
+}
+
+func (c *Cache) copyIn(flow *Flow, payload []byte) *Entry {
+	for {
+		if entry := c.pool.Keep(flow, payload); entry != nil {
+			return entry
+		}
+		payer := flow
+		if c.fattest != nil && c.fattest.kept.len() > flow.kept.len()+1 {
+			payer = c.fattest
+		}
+		if payer.kept.len() == 0 {
+			return nil
+		}
+		c.pool.Free(payer.kept.remove(0))
+	}
+}
+
+func (c *Cache) forget(flow *Flow, sequence uint32) {
+	if at, found := flow.kept.search(sequence); found {
+		c.pool.Free(flow.kept.remove(at))
 	}
 }
 
 // Kept returns a packet that is in a Cache, or nil. It is valid until the cache next changes.
 func (f *Flow) Kept(sequence uint32) *Entry {
-	if f.kept != nil {
-		if entry := f.kept[sequence%keptPerFlow]; entry != nil && entry.Header.Sequence == sequence {
-			return entry
-		}
+	if at, found := f.kept.search(sequence); found {
+		return f.kept.all()[at]
 	}
 	return nil
 }
 
 // Expire frees the packets whose time has passed.
 func (c *Cache) Expire(now time.Duration) {
+	c.fattest = nil
 	c.flows = slices.DeleteFunc(c.flows, func(flow *Flow) bool {
-		for i, entry := range flow.kept {
-			if entry != nil && entry.due <= now {
-				c.pool.Free(entry)
-				flow.kept[i] = nil
-			}
+		// One that came late holds up those behind it, for no longer than it was late.
+		for flow.kept.len() > 0 && flow.kept.first().due <= now {
+			c.pool.Free(flow.kept.remove(0))
 		}
-		if *flow.kept == [keptPerFlow]*Entry{} {
+		if flow.kept.len() == 0 {
 			flow.kept = nil
+			return true
 		}
-		return flow.kept == nil
+		if c.fattest == nil || flow.kept.len() > c.fattest.kept.len() {
+			c.fattest = flow
+		}
+		return false
 	})
 }

@@ -29,9 +29,18 @@ type Flow struct {
 	FlowKey
 	// LastNew is when a packet was last seen for the first time.
 	LastNew time.Duration
+	// Pause is the time between that and the packet before.
+	Pause time.Duration
+	// Urgent says that its packets are voice, whose repair does not give way on a busy channel.
+	Urgent bool
 	// Source and Hops describe that packet, for an operator.
 	Source netip.Addr
 	Hops   int
+	// Class, if HasClass, is the one that a rule has given its packets, here or on their way.
+	Class    wire.Class
+	HasClass bool
+	// Radios has a bit for each radio, by its index, that the latest new packet was for.
+	Radios uint64
 
 	window marks
 	// trustedUntil is how long packets behind the latest may be merely late.
@@ -39,11 +48,13 @@ type Flow struct {
 	queued       int
 	lastRelease  time.Duration
 	receipt      receipt
-	kept         *[keptPerFlow]*Entry // nil unless the flow is in a Cache
+	kept         *run // nil unless the flow is in a Cache
+	repair       *repairState
 }
 
 // See marks a packet as seen, and says whether it had been.
 func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
+	started := f.window.started
 	freshness := f.window.see(sequence)
 	switch {
 	case now < f.trustedUntil:
@@ -55,12 +66,30 @@ func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
 		f.window.rewind(sequence)
 	}
 	if freshness == First {
+		if started {
+			f.Pause = now - f.LastNew
+		}
 		f.LastNew = now
 		if sequence == f.window.latest {
 			f.trustedUntil = now + resyncAfter
 		}
 	}
 	return freshness
+}
+
+// lastKnown is when a packet was last new, or offered.
+func (f *Flow) lastKnown() time.Duration {
+	if f.repair == nil {
+		return f.LastNew
+	}
+	return max(f.LastNew, f.repair.latestAt)
+}
+
+// Started reports whether any packet has been seen.
+func (f *Flow) Started() bool { return f.window.started }
+
+func (f *Flow) seen(sequence uint32) bool {
+	return f.window.started && f.window.latest-sequence <= windowSize && f.window.seen.Has(uint64(sequence))
 }
 
 // Relayed reports the second mark of a packet that See did not call Stale.
@@ -111,5 +140,5 @@ func (t *Flows) All() iter.Seq[*Flow] { return maps.Values(t.table) }
 
 // Expire forgets the flows that have ended.
 func (t *Flows) Expire(now time.Duration) {
-	maps.DeleteFunc(t.table, func(_ FlowKey, f *Flow) bool { return now-f.LastNew >= flowLifetime })
+	maps.DeleteFunc(t.table, func(_ FlowKey, f *Flow) bool { return now-f.lastKnown() >= flowLifetime })
 }

@@ -97,7 +97,7 @@ func TestDamagedSequencesCannotLeadTheWindowRound(t *testing.T) {
 func TestCacheGivesUpAPacketThatTheWindowHasDisowned(t *testing.T) {
 	var flow Flow
 	cache := NewCache(entrySize)
-	for i, sequence := range []uint32{1 + 4*keptPerFlow, 1} {
+	for i, sequence := range []uint32{257, 1} {
 		now := time.Duration(i) * resyncAfter
 		flow.See(now, sequence)
 		cache.Keep(&flow, &wire.Data{Sequence: sequence}, nil, now+time.Second)

@@ -16,10 +16,16 @@ type Entry struct {
 	From wire.NodeID
 	// Quiet has a bit for each radio, by its index, that is not to broadcast the packet.
 	Quiet uint64
+	// Audience is the neighbours that need it, if they are known.
+	Audience []wire.NodeID
+	// Resend says that this node has sent it before.
+	Resend bool
 	// AckTimeout is zero unless the next hops are watched.
 	AckTimeout time.Duration
 	Attempts   int
 	SentAt     time.Duration
+
+	transit transit // of an entry in a Cache
 
 	waiting []wire.NodeID // next hops not yet heard
 	due     time.Duration
@@ -75,7 +81,10 @@ func (p *Pool) Free(entry *Entry) {
 	if cap(entry.Payload) > entrySize {
 		return
 	}
-	*entry = Entry{Payload: entry.Payload[:0], Header: wire.Data{NextHops: entry.Header.NextHops[:0]}, waiting: entry.waiting[:0]}
+	*entry = Entry{
+		Payload: entry.Payload[:0], Header: wire.Data{NextHops: entry.Header.NextHops[:0]},
+		Audience: entry.Audience[:0], waiting: entry.waiting[:0],
+	}
 	p.free = append(p.free, entry)
 }
 

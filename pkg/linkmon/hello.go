@@ -63,7 +63,7 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 		link.outbound.take(report.Losses[at])
 	}
 	if symmetric {
-		link.unacked = 0
+		link.endFailures()
 	}
 	for _, other := range m.LinksTo(link.Node) {
 		if other.Radio != link.Radio && link.LastHeard-other.LastHeard >= other.HelloInterval {

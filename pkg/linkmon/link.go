@@ -1,6 +1,7 @@
 package linkmon
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -11,8 +12,11 @@ import (
 const controlSamples, dataSamples = 16, 64
 
 const (
-	// failedUnicasts in a row are more than chance, since the radio has retried each.
-	failedUnicasts = 2
+	// A run of unacknowledged unicasts shows a failed link if chance would cause it less often than failedByChance.
+	// Since a radio retries each, leastUnicastLoss is assumed until it shows more, and two are then enough.
+	failedByChance   = 2e-4
+	leastUnicastLoss = 0.01
+	unicastSamples   = 64
 	// missedHellos that came over a neighbour's other links show that this one has failed.
 	missedHellos = 2
 	// heldHellos is for how many of its intervals a neighbour that paces its hellos stays listed.
@@ -62,6 +66,7 @@ type Link struct {
 	outbound     outbound
 	station      station
 	unacked      int // unicasts in a row
+	unicastLoss  float64
 	unansweredAt time.Duration
 
 	roundTrip roundTrip
@@ -116,7 +121,22 @@ func (l *Link) UnansweredAt() time.Duration { return l.unansweredAt }
 // Gone reports whether the neighbour has not been heard since then.
 func (l *Link) Gone() bool { return l.LastHeard <= l.unansweredAt }
 
-func (l *Link) failing() bool { return l.unacked >= failedUnicasts }
+// UnicastLoss is the share of recent unicasts that the radio reported as unacknowledged, on a link that then worked again.
+func (l *Link) UnicastLoss() float64 { return l.unicastLoss }
+
+func (l *Link) failing() bool {
+	return l.unacked > 1 && math.Pow(max(l.unicastLoss, leastUnicastLoss), float64(l.unacked)) < failedByChance
+}
+
+// endFailures follows a sign that the link works, which shows that the failures before it were chance.
+func (l *Link) endFailures() {
+	// Only so many could have been chance, however long the link was down.
+	const most = 4
+	for range min(l.unacked, most) {
+		l.unicastLoss += (1 - l.unicastLoss) / unicastSamples
+	}
+	l.unacked = 0
+}
 
 // timeout is how long the link is kept in silence.
 func (l *Link) timeout() time.Duration {

@@ -29,6 +29,3 @@ func (a *arrivals) count(n int) (lost, sent int) {
 	sent = min(n, a.span)
 	return sent - a.came.Count(sent), sent
 }
-
-// skip goes on from a sequence without counting it, or the gap before it.
-func (a *arrivals) skip(sequence uint16) { a.came.Latest = uint32(sequence) }

@@ -70,22 +70,6 @@ func TestTheFasterOfTwoSoundLinksIsBest(t *testing.T) {
 	}
 }
 
-func TestGapsBeforeACongestedFrameAreNotLoss(t *testing.T) {
-	m := New(DefaultConfig(), 8)
-	link := hear(m, 0, 1, 2, 9) // The gap is of frames that were dropped after this one was queued.
-	for _, sequence := range []uint16{20, 30} {
-		header := wire.Header{Sender: other, LinkSequence: sequence, Flags: wire.FlagCongested}
-		m.HeardData(0, 0, mac, &header)
-		m.HeardControl(0, 0, netip.Addr{}, &wire.Control{Header: header, MAC: mac})
-	}
-	if loss := hear(m, 0, 31, 32).Loss(); loss != 0 {
-		t.Errorf("a loss of %v", loss)
-	}
-	if hear(m, 0, 34); link.Loss() != 0.25 {
-		t.Errorf("a loss of %v, after a true one in four", link.Loss())
-	}
-}
-
 func TestASteadyWeakSignalHasMarginAndAFallingOneHasNone(t *testing.T) {
 	m := New(DefaultConfig(), 8)
 	link := hear(m, 0, 1)
@@ -156,7 +140,7 @@ func TestTwoUnacknowledgedUnicastsMakeANeighborGone(t *testing.T) {
 	m := New(DefaultConfig(), 8)
 	link := greet(m, 0, 0, hearing(0))
 	m.Observe(0, 0, []Reading{{MAC: mac, UnicastMbps: 54}})
-	for i, acknowledged := range []bool{false, true, false, false} {
+	for i, acknowledged := range []bool{true, true, false, false} {
 		m.Acknowledged(time.Millisecond, 0, mac, acknowledged)
 		if _, worthwhile := link.UnicastTime(100); link.Gone() != (i == 3) || worthwhile == link.Gone() {
 			t.Errorf("after %d reports: gone %v, and unicast worthwhile %v", i+1, link.Gone(), worthwhile)
@@ -280,5 +264,21 @@ func TestALinkThatOneDamagedHelloMadeIsNotTheBest(t *testing.T) {
 	m.HeardHello(ghost, &damaged, self)
 	if sound := hear(m, 2*time.Second, 1, 3); m.Link(other) != sound {
 		t.Error("unicasts would go to an address that nobody has")
+	}
+}
+
+func TestARadioThatOftenFailsAUnicastIsNotSoonGivenUp(t *testing.T) {
+	m := New(DefaultConfig(), 8)
+	link := greet(m, 0, 0, hearing(0))
+	random := rand.New(rand.NewPCG(1, 1))
+	givenUp := 0
+	for range 2000 {
+		m.Acknowledged(0, 0, mac, random.Float64() >= 0.2)
+		if link.failing() {
+			givenUp++
+		}
+	}
+	if loss := link.UnicastLoss(); givenUp > 10 || math.Abs(loss-0.2) > 0.1 {
+		t.Errorf("given up at %d of 2,000 unicasts, with a loss of %.2f", givenUp, loss)
 	}
 }

@@ -91,12 +91,7 @@ func (m *Monitor) HeardData(now time.Duration, radio int, from wire.MAC, h *wire
 	if link == nil || h.Flags.Has(wire.FlagUnicast) {
 		return link
 	}
-	if h.Flags.Has(wire.FlagCongested) {
-		// The frames that were queued before the first drop have no flag, so their gaps go too.
-		link.data = arrivals{}
-	} else {
-		link.data.add(h.LinkSequence)
-	}
+	link.data.add(h.LinkSequence)
 	link.lastData = now
 	link.judgeByLoss()
 	return link
@@ -115,11 +110,7 @@ func (m *Monitor) HeardControl(now time.Duration, radio int, from netip.Addr, c 
 	if link.Boot != c.Boot {
 		link.restart(now, c.Boot)
 	}
-	switch {
-	case c.Flags.Has(wire.FlagUnicast):
-	case c.Flags.Has(wire.FlagCongested):
-		link.control.skip(c.LinkSequence)
-	default:
+	if !c.Flags.Has(wire.FlagUnicast) {
 		link.control.add(c.LinkSequence)
 		link.judgeByLoss()
 	}
@@ -133,7 +124,8 @@ func (m *Monitor) Acknowledged(now time.Duration, radio int, to wire.MAC, acknow
 		return
 	}
 	if acknowledged {
-		link.unacked = 0
+		link.endFailures()
+		link.unicastLoss -= link.unicastLoss / unicastSamples
 		return
 	}
 	link.unacked++

@@ -136,7 +136,7 @@ func (c *Channel) watchQueue(now time.Duration) (full bool) {
 	return full
 }
 
-// checkRate doubts a rate at which the broadcasts would have taken more than all the time,
+// checkRate replaces an assumed rate once frames wait. It doubts a rate at which the broadcasts would have taken more than all the time,
 // again and again with no queue. A single burst may simply have been dropped.
 func (c *Channel) checkRate(now time.Duration, share float64) {
 	const beyondError = 1.2
@@ -146,6 +146,9 @@ func (c *Channel) checkRate(now time.Duration, share float64) {
 	}
 	m := &c.meter
 	switch {
+	case c.standing > 0 && c.broadcastSource == Assumed && m.leastMbps > 0:
+		// A queue drowns the measurement, and may be there because the radio is slow.
+		m.mbps, m.atLeast = min(m.leastMbps, assumedBroadcastMbps), true
 	case c.overloaded < standingSurveys:
 	case c.drained.mbps > 0:
 		c.drained = drain{}

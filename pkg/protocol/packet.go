@@ -22,6 +22,8 @@ type Packet struct {
 	From wire.NodeID
 	// Hops is how many links this copy has crossed.
 	Hops int
+	// Pause is the time between the first copies of this packet and of the flow's previous one. It is zero if there was none.
+	Pause time.Duration
 	// First says that no copy came before.
 	First bool
 	// Named says that the previous hop listed this node as a next hop.
@@ -79,7 +81,7 @@ type Decision struct {
 	// Note is a byte of the protocol's own, for the frame.
 	Note uint8
 	// Keep is how long the first copy stays at hand for Env.Resend, whatever the
-	// Action. The router keeps the latest 64 packets of a flow at most.
+	// Action. The router keeps as many packets as its budget allows.
 	Keep time.Duration
 	// AckTimeout, unless zero, is how long each next hop has to be heard relaying
 	// the packet or acknowledging it.

@@ -13,6 +13,9 @@ const (
 
 	dataSize     = commonSize + 16
 	fragmentSize = 4
+
+	// The bits of the byte that may follow the next hops.
+	classGiven, classBits = 0x04, 0x03
 )
 
 // Data is the header in front of an IP packet.
@@ -31,6 +34,9 @@ type Data struct {
 	Offset, Total uint16
 	// NextHops are the neighbours that the sender counts on to carry on.
 	NextHops []NodeID
+	// Class, if HasClass, is the one that a rule has given the packet in place of its DSCP's.
+	Class    Class
+	HasClass bool
 }
 
 // Size is the length of the header.
@@ -38,6 +44,9 @@ func (d *Data) Size() int {
 	size := dataSize + 4*len(d.NextHops)
 	if d.Flags.Has(FlagFragment) {
 		size += fragmentSize
+	}
+	if d.HasClass {
+		size++
 	}
 	return size
 }
@@ -55,6 +64,9 @@ func (d *Data) Append(b, payload []byte) []byte {
 	}
 	for _, id := range d.NextHops {
 		b = AppendNode(b, id)
+	}
+	if d.HasClass {
+		b = append(b, classGiven|byte(d.Class))
 	}
 	return append(b, payload...)
 }
@@ -83,6 +95,10 @@ func (d *Data) Parse(frame []byte) (payload []byte, err error) {
 	}
 	if r.Err() != nil || nextHops > MaxNextHops || d.Origin == 0 || len(payload) == 0 {
 		return nil, ErrMalformed
+	}
+	d.Class, d.HasClass = 0, false
+	if len(r.rest) > 0 && r.rest[0]&classGiven != 0 {
+		d.Class, d.HasClass = Class(r.rest[0]&classBits), true
 	}
 	return payload, nil
 }

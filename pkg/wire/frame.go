@@ -43,9 +43,6 @@ const (
 	FlagAckWanted
 	// FlagSigned says that a trailer with tags follows the frame.
 	FlagSigned
-	// FlagCongested says that the sender's own queue has lately dropped broadcasts of this
-	// kind. A gap in the link sequence then says nothing of the link.
-	FlagCongested
 )
 
 // Has reports whether flag is set.

@@ -15,6 +15,9 @@ type IP struct {
 	Signalling bool
 	// LaterFragment marks a fragment of a datagram other than its first.
 	LaterFragment bool
+	// Fragment marks any fragment. Those of one datagram have the same Identification, which is otherwise zero.
+	Fragment       bool
+	Identification uint32
 }
 
 const (
@@ -51,7 +54,12 @@ func (ip *IP) readExtensions(next uint8, rest []byte) {
 		case protocolHopByHop, protocolRouting, protocolDestination:
 			size += 8 * int(rest[1])
 		case protocolFragment:
-			if ip.LaterFragment = binary.BigEndian.Uint16(rest[2:])>>3 != 0; ip.LaterFragment {
+			// With no offset and no more to come it is a whole datagram (RFC 6946).
+			if binary.BigEndian.Uint16(rest[2:])&0xfff9 != 0 {
+				ip.Fragment, ip.Identification = true, binary.BigEndian.Uint32(rest[4:])
+			}
+			ip.LaterFragment = binary.BigEndian.Uint16(rest[2:])>>3 != 0
+			if ip.LaterFragment {
 				return
 			}
 		default:
@@ -72,13 +80,18 @@ func ParseIP(packet []byte) (IP, []byte, error) {
 		if headerSize < ipv4HeaderSize || length < headerSize || length > len(packet) {
 			break
 		}
-		return IP{
+		ip := IP{
 			Source:        netip.AddrFrom4([4]byte(packet[12:])),
 			Destination:   netip.AddrFrom4([4]byte(packet[16:])),
 			TTL:           packet[8],
 			Signalling:    signals(packet[9]),
 			LaterFragment: binary.BigEndian.Uint16(packet[6:])&0x1fff != 0,
-		}, packet[:length], nil
+			Fragment:      binary.BigEndian.Uint16(packet[6:])&0x3fff != 0,
+		}
+		if ip.Fragment {
+			ip.Identification = uint32(binary.BigEndian.Uint16(packet[4:]))
+		}
+		return ip, packet[:length], nil
 	case len(packet) >= ipv6HeaderSize && packet[0]>>4 == 6:
 		length := ipv6HeaderSize + int(binary.BigEndian.Uint16(packet[4:]))
 		if length > min(len(packet), MaxFrame) {

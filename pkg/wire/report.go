@@ -11,8 +11,12 @@ import (
 // only toward neighbours that have announced it.
 type Features uint16
 
-// FeaturePacing says that the node keeps a neighbour for as long as its Report.Interval asks.
-const FeaturePacing Features = 1 << 0
+const (
+	// FeaturePacing says that the node keeps a neighbour for as long as its Report.Interval asks.
+	FeaturePacing Features = 1 << 0
+	// FeatureRepair says that it asks for what it misses of any flow that it relays, and reads refusals.
+	FeatureRepair Features = 1 << 1
+)
 
 // Has reports whether feature is among them.
 func (f Features) Has(feature Features) bool { return f&feature != 0 }

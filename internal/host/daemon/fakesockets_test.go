@@ -120,7 +120,7 @@ type fakeRadio struct {
 	drops         *status.Drops
 	queued        float64
 	sentBytes     uint64
-	overflows     radio.Overflows
+	full          bool
 	lastData      []byte
 }
 
@@ -148,12 +148,10 @@ func (r *fakeRadio) SentBytes() uint64 {
 	return r.sentBytes
 }
 
-func (r *fakeRadio) TakeOverflows() radio.Overflows {
+func (r *fakeRadio) HasRoom(class wire.Class) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	overflows := r.overflows
-	r.overflows = radio.Overflows{}
-	return overflows
+	return !r.full || class == wire.ClassControl
 }
 
 func (r *fakeRadio) RequestAcks() []int {

@@ -9,7 +9,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/mcastd/mcastd/internal/host/membership"
-	"github.com/mcastd/mcastd/internal/host/radio"
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/node"
@@ -38,7 +37,7 @@ type router struct {
 	unapplied []string
 
 	nextSurvey, nextReach time.Duration
-	// received is when the frames that the node is handling came.
+	// received is the time of the call in which the node delivers a packet.
 	received time.Duration
 }
 
@@ -50,6 +49,7 @@ type radioSockets interface {
 	ControlFD() int
 	ReadFrames(handle func(from wire.MAC, frame []byte)) error
 	ReadControl(handle func(from netip.Addr, packet []byte)) error
+	HasRoom(class wire.Class) bool
 	QueueFrame(to wire.MAC, class wire.Class, frame []byte)
 	QueueControl(packet []byte)
 	Flush(now time.Duration) (deadline time.Duration)
@@ -58,7 +58,6 @@ type radioSockets interface {
 	ReadAcks(fd int, handle func(to wire.MAC, acknowledged bool))
 	StandingQueue() float64
 	SentBytes() uint64
-	TakeOverflows() radio.Overflows
 	CountOverruns()
 	Close() error
 }
@@ -153,7 +152,7 @@ func (r *router) attach(now time.Duration, index int, p *port) {
 	receiveControl := func(from netip.Addr, packet []byte) { r.node.ReceiveControl(arrived, index, from, packet) }
 	receiveFrame := func(from wire.MAC, frame []byte) { r.node.Receive(arrived, index, from, frame) }
 	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
-		arrived = now
+		arrived, r.received = now, now
 		r.check(p, p.ReadControl(receiveControl))
 	})
 	r.loop.Watch(p.DataFD(), func(now time.Duration) {
@@ -207,27 +206,20 @@ func (r *router) endTurn(now time.Duration) time.Duration {
 		deadline = r.endLANTurn(now)
 	}
 	if r.node.Deadline() <= now {
+		r.received = now
 		r.node.Advance(now)
 	}
-	deadline = min(deadline, r.node.Deadline())
 	for index, p := range r.ports {
 		if p != nil {
+			r.node.Resume(now, index)
 			deadline = min(deadline, p.Flush(now))
-			r.reportOverflows(now, index, p.TakeOverflows())
 		}
 	}
-	return deadline
+	return min(deadline, r.node.Deadline())
 }
 
-// reportOverflows lets neighbours learn that a gap in a link sequence is no loss on the link.
-func (r *router) reportOverflows(now time.Duration, index int, overflows radio.Overflows) {
-	if overflows.Data {
-		r.node.Overflowed(now, index, wire.KindData)
-	}
-	if overflows.Control {
-		r.node.Overflowed(now, index, wire.KindControl)
-	}
-}
+// HasRoom is part of node.Limiter.
+func (r *router) HasRoom(index int, class wire.Class) bool { return r.ports[index].HasRoom(class) }
 
 // SendFrame is part of node.Host.
 func (r *router) SendFrame(index int, to wire.MAC, class wire.Class, frame []byte) {

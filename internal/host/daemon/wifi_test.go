@@ -8,7 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/mcastd/mcastd/internal/base/inet"
-	"github.com/mcastd/mcastd/internal/host/radio"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -114,20 +113,20 @@ func TestAFullWireHasTheRateAtWhichItDrains(t *testing.T) {
 	})
 }
 
-func TestBroadcastsAfterAnOverflowSaySo(t *testing.T) {
+func TestAPacketWaitsUntilItsRadioHasRoom(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, b := startPair(t, oneRadio)
-		congested := func(overflows radio.Overflows) bool {
-			a.alter(func() {
-				a.radios["wlan0"].overflows = overflows
-				signalOnce(a.bell)
-			})
-			a.reaches(b)
-			return a.lastDataFlags().Has(wire.FlagCongested)
-		}
-		expect(t, "data is marked after control overflowed", congested(radio.Overflows{Control: true}), false)
-		expect(t, "data is marked after data overflowed", congested(radio.Overflows{Data: true}), true)
-		expect(t, "data is marked later", congested(radio.Overflows{}), false)
+		expectTraffic(t, a, b)
+		written := func() int { return look(b, func() int { return b.tap.written }) }
+		before := written()
+		a.alter(func() { a.radios["wlan0"].full = true })
+		expect(t, "a packet crossed a full radio", a.reaches(b), false)
+		a.alter(func() {
+			a.radios["wlan0"].full = false
+			signalOnce(a.bell)
+		})
+		pass(time.Second)
+		expect(t, "the packets that crossed once there was room", written()-before, 1)
 	})
 }
 

@@ -59,7 +59,8 @@ func (r *Radio) RequestAcks() (fds []int) {
 func (r *Radio) ReadAcks(fd int, handle func(to wire.MAC, acknowledged bool)) {
 	a := r.acks
 	// One turn may send several batches, and reading must keep up with it.
-	for range outboxSlots / dataSlots {
+	const batches = 8
+	for range batches {
 		count, _ := transfer(unix.SYS_RECVMMSG, fd, a.messages[:], unix.MSG_ERRQUEUE)
 		for i := range count {
 			header := &a.messages[i].header

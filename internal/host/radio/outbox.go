@@ -14,10 +14,14 @@ import (
 const (
 	// controlLane is for UDP. Each lane below it has the number of its class.
 	controlLane = int(wire.ClassControl) + 1
-	// outboxSlots holds ten of the longest datagrams.
-	outboxSlots = 512
-	// longestWait lets the longest datagram out whole at 1 Mb/s, Wi-Fi's slowest rate.
-	longestWait = 650 * time.Millisecond
+	// longestBatch is the memory of the frames that one system call may take.
+	longestBatch = dataSlots * fullFrame
+	// The router does not queue control, so a burst of it waits here, up to controlBurst
+	// frames. Once some has waited for controlPatience, only controlBacklog frames may.
+	controlBurst, controlBacklog = 512, 8
+	controlPatience              = 650 * time.Millisecond
+	// yieldFor is how long after a frame of voice the next is expected.
+	yieldFor = time.Second
 	// The kernel does not say when a queueing discipline has room again. The longer
 	// it has had none, the less often it is asked.
 	soonestRetry, latestRetry = time.Millisecond, 8 * time.Millisecond
@@ -32,15 +36,17 @@ type slot struct {
 	address     [unix.SizeofSockaddrLinklayer]byte
 	addressSize uint32
 	unicast     bool
-	expires     time.Duration // never, until a flush has left it behind
 }
 
 // lane is a socket and the frames that wait for it, oldest first.
 type lane struct {
-	fd           int
-	first, last  *slot
-	undated      *slot // the first that has no time to expire
-	waiting      int
+	fd          int
+	first, last *slot
+	waiting     int
+	memory      int // that the kernel will charge for those that wait
+	// batch is how much may gather before it is offered to the kernel. What the kernel then
+	// refuses can no longer be overtaken, so it grows only while whole batches are taken.
+	batch        int
 	latestLength int // of the frames that the kernel has taken; 0 if it has none left
 	window       window
 	sendBuffer   int // the window's size, as the kernel was last told it
@@ -55,33 +61,37 @@ func (l *lane) resize(size int) {
 	}
 }
 
-// outbox has the frames that the kernel has yet to take. Its lanes share its slots.
+// outbox has the frames that the kernel has yet to take: a batch while the link has
+// room, and otherwise the few with which to find out when it has.
 type outbox struct {
-	lanes     [controlLane + 1]lane
-	free      *slot // a stack, so that a link with room touches few pages
-	slotSize  int
-	drops     *status.Drops
-	untried   int           // frames queued since the last send
+	lanes    [controlLane + 1]lane
+	free     *slot // a stack, so that a link with room touches few pages
+	slotSize int
+	drops    *status.Drops
+	// firstOpen is the lowest lane that no refusal has held up since the last flush.
+	firstOpen int
+	retryDue  bool          // the last flush left frames behind, and they have not been tried since
 	moved     bool          // the kernel has taken a frame since the last flush
 	movedAt   time.Duration // when it last did, or had none to take
 	emptied   bool          // a flush has left nothing waiting since StandingQueue looked
-	sentBytes uint64        // of all that the kernel has taken
-	overflows Overflows
-	messages  [dataSlots]message
-	vectors   [dataSlots]unix.Iovec
+	// controlLateAt is when the control that waits will have done so for controlPatience.
+	controlLateAt time.Duration
+	controlLate   bool
+	// voiceSent says that the kernel has taken voice since the last flush. Until yieldUntil the
+	// lower classes are yielding to it.
+	voiceSent, yielding bool
+	yieldUntil          time.Duration
+	sentBytes           uint64 // of all that the kernel has taken
+	messages            [dataSlots]message
+	vectors             [dataSlots]unix.Iovec
 }
 
 // newOutbox takes a socket for each lane.
 func newOutbox(fds []int, slotSize int, drops *status.Drops) *outbox {
-	o := &outbox{slotSize: slotSize, drops: drops}
+	o := &outbox{slotSize: slotSize, drops: drops, controlLateAt: never}
 	for i, fd := range fds {
 		o.lanes[i].fd = fd
 		o.lanes[i].resize(narrowest)
-	}
-	slots, buffer := make([]slot, outboxSlots), make([]byte, outboxSlots*slotSize)
-	for i := range slots {
-		slots[i] = slot{next: o.free, payload: buffer[i*slotSize : i*slotSize : (i+1)*slotSize]}
-		o.free = &slots[i]
 	}
 	for i := range o.messages {
 		o.messages[i].header.Iov = &o.vectors[i]
@@ -94,15 +104,47 @@ func bytesOf[Address any](address *Address) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(address)), unsafe.Sizeof(*address))
 }
 
-// queue copies a frame to the end of a lane.
+// hasRoom reports whether a frame of a class would soon be with the kernel. It may send.
+func (o *outbox) hasRoom(class wire.Class) bool {
+	if class == wire.ClassControl {
+		return o.hasRoomForControl()
+	}
+	if o.retryDue {
+		o.send()
+	}
+	l := &o.lanes[class]
+	if l.memory >= max(l.batch, l.window.size/4) {
+		offered := l.memory
+		o.send()
+		if l.first == nil && l.window.phase == calm {
+			l.batch = min(2*offered, longestBatch)
+		}
+	}
+	return int(class) >= o.firstOpen && !l.window.refused
+}
+
+func (o *outbox) hasRoomForControl() bool {
+	if o.controlWaiting() >= dataSlots {
+		o.send()
+	}
+	if o.controlLate {
+		return o.controlWaiting() < controlBacklog
+	}
+	return o.controlWaiting() < controlBurst
+}
+
+func (o *outbox) controlWaiting() int {
+	return o.lanes[wire.ClassControl].waiting + o.lanes[controlLane].waiting
+}
+
+// queue copies a frame to the end of a lane. The caller has asked hasRoom, which bounds the lane.
 func (o *outbox) queue(rank int, address, payload []byte, unicast bool) {
 	if len(payload) == 0 || len(payload) > o.slotSize {
 		o.drops[status.DropSendFailed]++
 		return
 	}
-	if o.free == nil && !o.evict(rank) {
-		o.countOverflow(rank, unicast)
-		return
+	if o.free == nil {
+		o.free = &slot{payload: make([]byte, 0, o.slotSize)}
 	}
 	s, l := o.free, &o.lanes[rank]
 	o.free, s.next = s.next, nil
@@ -113,75 +155,35 @@ func (o *outbox) queue(rank int, address, payload []byte, unicast bool) {
 	} else {
 		l.last.next = s
 	}
-	if l.undated == nil {
-		l.undated = s
-	}
-	l.last, s.expires = s, never
+	l.last = s
 	l.waiting++
-	if o.untried++; o.untried == len(o.messages) {
-		o.send()
-	}
+	l.memory += s.memory()
 }
 
-// evict frees the oldest frame of the lowest lane, unless that is above rank.
-func (o *outbox) evict(rank int) bool {
-	for i := range o.lanes[:rank+1] {
-		if o.lanes[i].first != nil {
-			o.dropFirst(i)
-			return true
-		}
-	}
-	return false
-}
-
-// dropFirst drops the oldest frame of a lane, for which the link has had no room.
-func (o *outbox) dropFirst(rank int) {
-	l := &o.lanes[rank]
-	o.countOverflow(rank, l.first.unicast)
-	o.release(l)
-}
-
-func (o *outbox) countOverflow(rank int, unicast bool) {
-	o.drops[status.DropQueueFull]++
-	switch {
-	case unicast: // It has no link sequence, so it leaves no gap.
-	case rank >= int(wire.ClassControl):
-		o.overflows.Control = true
-	default:
-		o.overflows.Data = true
-	}
-}
+func (s *slot) memory() int { return int(footprint(float64(len(s.payload)))) }
 
 // release frees the first slot of a lane.
 func (o *outbox) release(l *lane) {
 	s := l.first
-	if l.undated == s {
-		l.undated = s.next
-	}
 	l.first, s.next, o.free = s.next, o.free, s
 	l.waiting--
+	l.memory -= s.memory()
 }
 
 // flush returns when to try again.
 func (o *outbox) flush(now time.Duration) time.Duration {
-	for i := range o.lanes {
-		l := &o.lanes[i]
-		for l.first != nil && l.first.expires <= now {
-			o.dropFirst(i)
-		}
-	}
 	o.send()
 	waiting, probing := 0, false
 	for i := range o.lanes {
 		l := &o.lanes[i]
-		for ; l.undated != nil; l.undated = l.undated.next {
-			l.undated.expires = now + longestWait
-		}
 		l.window.fit(now)
 		l.resize(l.window.size)
 		waiting += l.waiting
-		probing = probing || l.window.probing()
+		probing = probing || l.window.probing() || l.waiting > 0 && o.yields(i)
 	}
+	o.firstOpen, o.retryDue = 0, waiting > 0
+	o.timeControl(now)
+	o.timeVoice(now)
 	if o.moved || waiting == 0 {
 		o.moved, o.movedAt = false, now
 	}
@@ -195,15 +197,50 @@ func (o *outbox) flush(now time.Duration) time.Duration {
 	return now + min(max((now-o.movedAt)/4, soonestRetry), latestRetry)
 }
 
+func (o *outbox) timeControl(now time.Duration) {
+	o.controlLateAt = min(o.controlLateAt, now+controlPatience)
+	if o.controlWaiting() == 0 {
+		o.controlLateAt = never
+	}
+	o.controlLate = now >= o.controlLateAt
+}
+
+func (o *outbox) timeVoice(now time.Duration) {
+	if o.voiceSent {
+		o.voiceSent, o.yieldUntil = false, now+yieldFor
+	}
+	o.yielding = now < o.yieldUntil
+}
+
+// yields reports whether a lane may have only one frame with the kernel. On a slow link
+// each frame there delays voice by many milliseconds, at every hop and again for each
+// repair. The price is that the link idles from a completion until the next try.
+func (o *outbox) yields(rank int) bool {
+	return o.yielding && rank < int(wire.ClassVoice) && o.lanes[rank].window.size == narrowest
+}
+
 // send serves the lanes from the top. One that must wait holds up those below it,
-// or they would take the room that it waits for.
+// or they would take the room that it waits for. It is not tried again before the next
+// flush has ended, so that a flush after any refusal finds frames waiting and asks for a retry.
 func (o *outbox) send() {
-	o.untried = 0
-	for i := controlLane; i >= 0; i-- {
+	o.retryDue = false
+	for i := controlLane; i >= o.firstOpen; i-- {
+		l := &o.lanes[i]
+		if l.window.refused {
+			continue
+		}
+		waiting := l.waiting
+		errno := o.sendLane(l, o.yields(i))
+		if i == int(wire.ClassVoice) && l.waiting < waiting {
+			o.voiceSent = true
+		}
+		if errno != 0 {
+			l.batch = 0
+		}
 		// A refusal while the kernel has nothing of ours is not the lower lanes' doing,
 		// and may be a filter's that will never end.
-		if errno := o.sendLane(&o.lanes[i]); errno == unix.EAGAIN || errno == unix.ENOBUFS && o.anyInKernel() {
-			return
+		if errno == unix.EAGAIN || errno == unix.ENOBUFS && o.anyInKernel() {
+			o.firstOpen = i + 1
 		}
 	}
 }
@@ -219,14 +256,21 @@ func (o *outbox) anyInKernel() bool {
 
 // sendLane returns EAGAIN if the lane's window is full, ENOBUFS if the interface's
 // queue is, and 0 once the lane is empty.
-func (o *outbox) sendLane(l *lane) unix.Errno {
+func (o *outbox) sendLane(l *lane, singly bool) unix.Errno {
 	for l.first != nil {
 		// While the link has room, the window costs no system call.
-		if l.window.phase != calm && !l.window.admits(l.inKernel()) {
-			l.window.refused = true
-			return unix.EAGAIN
+		if singly || l.window.phase != calm {
+			memory := l.inKernel()
+			if !l.window.admits(memory) || singly && memory > 0 {
+				l.window.refused = true
+				return unix.EAGAIN
+			}
 		}
-		sent, errno := transfer(unix.SYS_SENDMMSG, l.fd, o.describe(l), 0)
+		messages := o.describe(l)
+		if singly {
+			messages = messages[:1]
+		}
+		sent, errno := transfer(unix.SYS_SENDMMSG, l.fd, messages, 0)
 		switch errno {
 		case 0, unix.EINTR:
 			for range sent {

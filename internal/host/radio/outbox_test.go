@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -80,70 +79,82 @@ func TestHigherClassesOvertake(t *testing.T) {
 	}
 }
 
-func TestAFullOutboxDropsTheLowestClass(t *testing.T) {
+// offer queues full frames for as long as there is room, up to a limit, and returns how many.
+func offer(r *Radio, class wire.Class, limit int) (count int) {
+	for count < limit && r.HasRoom(class) {
+		fill(r, class, 1)
+		count++
+	}
+	return count
+}
+
+func TestAFullLinkTakesOneFrameMoreThanTheKernel(t *testing.T) {
+	const inKernel = narrowest / fullFrame
 	r := echoRadio(t, wifiMTU)
-	fill(r, wire.ClassVideo, outboxSlots-100)
-	fill(r, wire.ClassBestEffort, 200)
-	fill(r, wire.ClassVoice, 60)
-	fill(r, wire.ClassBackground, 30)
-	got := map[wire.Class]int{}
-	frames := carry(t, r, 100*time.Microsecond)
-	for _, frame := range frames {
-		got[wire.Class(frame[0])]++
+	if got := offer(r, wire.ClassVideo, 100); got != inKernel+1 {
+		t.Errorf("%d frames found room, want %d", got, inKernel+1)
 	}
-	if got[wire.ClassVoice] != 60 || got[wire.ClassVideo] != outboxSlots-100 || got[wire.ClassBackground] != 0 {
-		t.Errorf("frames by class: %v", got)
+	if r.HasRoom(wire.ClassBestEffort) || !r.HasRoom(wire.ClassVoice) || !r.HasRoom(wire.ClassControl) {
+		t.Error("want room for the higher classes alone")
 	}
-	if want := (status.Drops{status.DropQueueFull: uint64(outboxSlots + 190 - len(frames))}); *r.drops != want {
-		t.Errorf("%d frames came, with drops %v", len(frames), r.drops)
+	// The router waits to be told of room, so room that comes within a turn must not cancel the retry.
+	drain(t, r)
+	if r.Flush(0) == never {
+		t.Fatal("no retry follows a refusal")
+	}
+	if got := offer(r, wire.ClassVideo, 100); got != inKernel {
+		t.Errorf("%d frames found room after the kernel had sent %d", got, inKernel)
 	}
 }
 
-func TestOldFramesAreDroppedAndCounted(t *testing.T) {
+func TestLowerClassesYieldForASecondAfterVoice(t *testing.T) {
 	r := echoRadio(t, wifiMTU)
-	fill(r, wire.ClassBestEffort, 10)
+	fill(r, wire.ClassVoice, 1)
+	r.Flush(0)
+	for now, want := range []int{1, narrowest / fullFrame} {
+		drain(t, r)
+		r.Flush(time.Duration(now) * yieldFor)
+		drain(t, r)
+		offer(r, wire.ClassVideo, 100)
+		r.Flush(time.Duration(now) * yieldFor)
+		if got := len(drain(t, r)); got != want {
+			t.Errorf("after %d s the kernel has %d frames, want %d", now, got, want)
+		}
+	}
+}
+
+func TestBatchesGrowWhileTheKernelTakesThemWhole(t *testing.T) {
+	r := echoRadio(t, wifiMTU)
+	l := &r.out.lanes[wire.ClassBestEffort]
+	for range 4 {
+		if offer(r, wire.ClassBestEffort, 1) != 1 {
+			t.Fatal("a link that takes every frame has no room")
+		}
+		drain(t, r)
+	}
+	if l.batch < 2*fullFrame {
+		t.Errorf("a batch of %d bytes", l.batch)
+	}
+	offer(r, wire.ClassBestEffort, 100)
+	if l.batch != 0 {
+		t.Errorf("a batch of %d bytes after a refusal", l.batch)
+	}
+}
+
+func TestControlHasRoomForABurstButNotForAStandingQueue(t *testing.T) {
+	r := echoRadio(t, wifiMTU)
+	offer(r, wire.ClassControl, controlBurst/2)
 	r.Flush(time.Minute)
-	fill(r, wire.ClassBestEffort, 5)
-	r.Flush(time.Minute + longestWait/2)
-	if r.Flush(time.Minute+longestWait) == never || r.drops[status.DropQueueFull] != 8 {
-		t.Errorf("want the 8 older frames dropped and the others kept: %v", r.drops)
+	if !r.HasRoom(wire.ClassControl) {
+		t.Error("a burst is refused")
 	}
-	if r.Flush(time.Minute+2*longestWait) != never || r.drops[status.DropQueueFull] != 13 {
-		t.Errorf("want all 13 held frames dropped: %v", r.drops)
+	r.Flush(time.Minute + controlPatience)
+	if r.HasRoom(wire.ClassControl) {
+		t.Error("a standing queue may grow")
 	}
-}
-
-func TestOnlyDroppedBroadcastsAreOverflows(t *testing.T) {
-	const video = int(wire.ClassVideo)
-	frame := make([]byte, 1500)
-	for name, c := range map[string]struct {
-		rank    int
-		unicast bool
-		want    Overflows
-	}{
-		"data":            {video, false, Overflows{Data: true}},
-		"control":         {controlLane, false, Overflows{Control: true}},
-		"unicast data":    {video, true, Overflows{}},
-		"unicast control": {int(wire.ClassControl), true, Overflows{}},
-	} {
-		r := echoRadio(t, wifiMTU)
-		expect := func(when string, want Overflows) {
-			t.Helper()
-			if got := r.TakeOverflows(); got != want {
-				t.Errorf("%s, %s: %+v, want %+v", name, when, got, want)
-			}
-		}
-		for r.out.free != nil {
-			r.out.queue(c.rank, nil, frame, c.unicast)
-		}
-		expect("while there is room", Overflows{})
-		r.out.queue(controlLane, nil, frame, !c.unicast)
-		expect("evicted", c.want)
-		send(r, wire.ClassBackground, frame)
-		expect("after background data was refused", Overflows{Data: true})
-		r.Flush(0)
-		r.Flush(longestWait)
-		expect("expired", c.want)
+	r = echoRadio(t, wifiMTU)
+	if got := offer(r, wire.ClassControl, 2*controlBurst); got != controlBurst+narrowest/fullFrame {
+		t.Errorf("%d frames found room", got)
 	}
 }
 

@@ -1,7 +1,7 @@
 // Package radio holds the sockets of a mesh interface: packet sockets for data and
 // a UDP socket for control. Reading and writing go in batches, never block and
-// allocate nothing. What a full link cannot take waits here and not in the kernel,
-// so that a higher class can overtake it under any queueing discipline.
+// allocate nothing. The kernel is given only what keeps the link busy, so that the
+// rest waits in the router's scheduler, whatever the queueing discipline.
 package radio
 
 import (
@@ -139,6 +139,10 @@ func (r *Radio) ReadControl(handle func(from netip.Addr, packet []byte)) error {
 	return err
 }
 
+// HasRoom reports whether a frame of a class may be queued. Once it has said no for
+// data, it says so until the next Flush, which returns when to ask again.
+func (r *Radio) HasRoom(class wire.Class) bool { return r.out.hasRoom(class) }
+
 // QueueFrame copies a frame, which the next Flush sends if the link has room.
 func (r *Radio) QueueFrame(to wire.MAC, class wire.Class, frame []byte) {
 	copy(r.neighbor.Addr[:], to[:])
@@ -153,16 +157,6 @@ func (r *Radio) QueueControl(packet []byte) {
 // Flush sends what the link has room for, control first and then by class. It
 // returns when to call it again at the latest.
 func (r *Radio) Flush(now time.Duration) time.Duration { return r.out.flush(now) }
-
-// Overflows says of which kinds the radio has dropped a broadcast for want of room.
-type Overflows struct{ Data, Control bool }
-
-// TakeOverflows returns the overflows since the last call.
-func (r *Radio) TakeOverflows() Overflows {
-	overflows := r.out.overflows
-	r.out.overflows = Overflows{}
-	return overflows
-}
 
 // SentBytes is a running total of the frames and control packets that the kernel has taken.
 func (r *Radio) SentBytes() uint64 { return r.out.sentBytes }

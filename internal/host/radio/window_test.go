@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"math"
 	"testing"
 	"time"
 
@@ -70,14 +71,11 @@ func (s *saturatedLink) complete() {
 
 // offer tops the outbox up, flushes it, and returns how many frames the kernel took.
 func (s *saturatedLink) offer() int {
-	const backlog = 2 * widest / fullFrame
 	l := &s.radio.out.lanes[wire.ClassBestEffort]
-	fill(s.radio, wire.ClassBestEffort, backlog-l.waiting)
-	for slot := l.first; slot != nil; slot = slot.next {
-		slot.expires = never // so that only the kernel takes frames away
-	}
+	waiting := l.waiting
+	waiting += offer(s.radio, wire.ClassBestEffort, math.MaxInt)
 	s.retry = s.radio.Flush(s.now)
-	return backlog - l.waiting
+	return waiting - l.waiting
 }
 
 func TestTheWindowFillsTheLinkAndKeepsTheQueueShort(t *testing.T) {
@@ -123,5 +121,29 @@ func TestAWideWindowNarrowsWhenTheLinkSlows(t *testing.T) {
 	link.run(fast, 500*time.Millisecond)
 	if use, _ := link.run(fast, time.Second); use < 0.9 {
 		t.Errorf("the recovered link is used for %.2f of the time", use)
+	}
+}
+
+func TestBesideVoiceASlowLinkHasOneFrameAndAFastOneItsWindow(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		driver
+		longestWait time.Duration
+		leastUse    float64
+	}{
+		"150 kb/s":     {driver{frameTime: 80 * ms}, 80 * ms, 0.9},
+		"1 Mb/s":       {driver{frameTime: 12500 * time.Microsecond}, 13 * ms, 0.9},
+		"1 Mb/s, late": {driver{frameTime: 13 * ms, late: 5 * ms}, 13 * ms, 0.7},
+		"6 Mb/s":       {driver{frameTime: 2 * ms}, 6 * ms, 0.9},
+		"50 Mb/s":      {driver{frameTime: ms / 4}, 5 * ms, 0.9},
+	} {
+		t.Run(name, func(t *testing.T) {
+			link := newSaturatedLink(t)
+			link.radio.out.yieldUntil = never
+			link.run(c.driver, time.Second)
+			if use, wait := link.run(c.driver, 4*time.Second); use < c.leastUse || wait > c.longestWait {
+				t.Errorf("the link is used for %.2f of the time, and voice would wait %v", use, wait)
+			}
+		})
 	}
 }

@@ -181,10 +181,10 @@ func statsText(s status.Stats, allReasons bool) string {
 	return paragraphs(packets.String(), air.String(), either(allReasons || s.Drops != status.Drops{}, drops.String(), "No drops.\n"))
 }
 
-var trafficHeadings = []string{"SENT", "RECEIVED", "DELIVERED", "RELAYED", "RESENT", "DUPLICATES"}
+var trafficHeadings = []string{"SENT", "RECEIVED", "DELIVERED", "RELAYED", "RESENT", "DUPLICATES", "REPAIRED", "LATE"}
 
 func trafficCells(t status.Traffic) []any {
-	return []any{t.Sent, t.Received, t.Delivered, t.Relayed, t.Resent, t.Duplicates}
+	return []any{t.Sent, t.Received, t.Delivered, t.Relayed, t.Resent, t.Duplicates, t.Repaired, t.Late}
 }
 
 // paragraphs puts a blank line between the texts that are not empty.

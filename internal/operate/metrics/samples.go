@@ -55,6 +55,7 @@ func from(source linkmon.Source, of labels) labels {
 func events(t status.Traffic) map[string]uint64 {
 	return map[string]uint64{
 		"sent": t.Sent, "received": t.Received, "delivered": t.Delivered, "relayed": t.Relayed, "resent": t.Resent, "duplicate": t.Duplicates,
+		"repaired": t.Repaired, "late": t.Late,
 	}
 }
 

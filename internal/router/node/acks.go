@@ -60,7 +60,7 @@ func (n *Node) unacknowledged(entry *forward.Entry) {
 	}
 	flow.MarkRelayed(entry.Header.Sequence)
 	n.countLateSending(flow, resend)
-	entry.Quiet = uint64(n.quietForResend(&decision))
+	entry.Quiet, entry.Resend = uint64(n.quietForResend(&decision)), resend
 	n.schedule(entry, &decision)
 }
 
@@ -75,7 +75,7 @@ func (n *Node) resend(packet *protocol.Packet, decision *protocol.Decision) bool
 		return false
 	}
 	out := outgoing{flow: flow, header: n.dataHeader(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit), payload: kept.Payload}
-	out.quiet = n.quietForResend(decision)
+	out.quiet, out.resend = n.quietForResend(decision), true
 	if !n.dispatch(&out, decision) {
 		return false
 	}

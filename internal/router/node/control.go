@@ -69,12 +69,11 @@ func fitting(messages []byte, room int) int {
 }
 
 func (n *Node) sendControl(r *radio, messages []byte) {
-	if !n.withinControlRate(n.id) {
+	if !n.withinControlRate(n.id) || !n.roomForControl(r) {
 		return
 	}
-	var hop wire.Header
-	r.control.stamp(n.now, &hop)
-	packet := n.controlPacket(r, hop, messages)
+	r.controlSequence++
+	packet := n.controlPacket(r, wire.Header{LinkSequence: r.controlSequence}, messages)
 	packet = n.guard.Sign(n.now, packet, r.MAC, wire.BroadcastMAC(), wire.ClassControl)
 	n.countOut(r, wire.BroadcastMAC(), &n.stats.ControlOut, packet)
 	n.host.SendControl(r.index, packet)
@@ -83,7 +82,7 @@ func (n *Node) sendControl(r *radio, messages []byte) {
 // unicast goes in a raw frame, which needs no ARP and no route.
 func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
 	r, mac := n.toward(neighbor)
-	if r == nil || !n.withinControlRate(n.id) {
+	if r == nil || !n.withinControlRate(n.id) || !n.roomForControl(r) {
 		return
 	}
 	var room [wire.MaxMessage]byte
@@ -137,6 +136,14 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 		// A route through a neighbour that cannot hear this node would lead nowhere.
 		n.drop(status.DropOneWay)
 		return nil
+	case message.Type >= wire.FirstProtocolType && n.hasFarFasterLink(link):
+		// This copy may be seconds older than what the other link has brought since.
+		n.drop(status.DropDuplicate)
+		return nil
+	case message.Type == wire.TypeOffers && n.repairs():
+		return n.receiveOffers(link.Node, message.Body)
+	case message.Type == wire.TypeRequest && n.repairs(), message.Type == wire.TypeRefusal:
+		return n.receiveRequest(link.Node, message)
 	case message.Type >= wire.FirstProtocolType:
 		return n.protocol.Receive(n.now, link.Node, message)
 	case message.Type == wire.TypeHello:
@@ -145,6 +152,19 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 		return n.receiveAck(link.Node, message.Body)
 	case message.Type == wire.TypeEchoReply:
 		return n.receiveReply(message.Body)
+	case message.Type == wire.TypeThrottle:
+		return n.receiveThrottle(link.Node, message.Body)
 	}
 	return protocol.ErrUnknownMessage
+}
+
+// hasFarFasterLink reports whether a neighbour's messages also come over a link that works, and is of another class of speed.
+func (n *Node) hasFarFasterLink(link *linkmon.Link) bool {
+	const factor, slowMbps = 4, 1
+	mbps := link.BroadcastRate().Mbps
+	if len(n.radios) < 2 || mbps >= slowMbps {
+		return false
+	}
+	best := n.links.Link(link.Node)
+	return best.Symmetric && best.BroadcastRate().Mbps > factor*mbps
 }

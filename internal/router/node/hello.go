@@ -59,6 +59,7 @@ func (n *Node) dueHello() *wire.Hello {
 	if n.paceHellos() {
 		hello = n.composeHello()
 	}
+	n.repairWithHello()
 	n.planHello()
 	return hello
 }
@@ -99,7 +100,10 @@ func (n *Node) composeHello() *wire.Hello {
 	heard = slices.Compact(heard)
 	hello.Heard = heard[:min(len(heard), wire.MaxHeard)]
 	hello.Solicit = n.hello.solicit
-	hello.Report.Features = wire.FeaturePacing
+	hello.Report.Features = wire.FeaturePacing | wire.FeatureThrottle
+	if n.repairWindow > 0 {
+		hello.Report.Features |= wire.FeatureRepair
+	}
 	hello.Report.Active = n.active()
 	if greeter := n.protocol.greeter; greeter != nil {
 		hello.Note = greeter.AppendNote(n.now, hello.Note[:0], hello.Heard)

@@ -93,16 +93,20 @@ type Node struct {
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
 
-	flows    *forward.Flows
-	pool     *forward.Pool
-	queue    forward.Queue
-	watch    *forward.Watch
-	receipts *forward.Receipts
-	joiner   *forward.Joiner
-	cache    *forward.Cache
+	flows        *forward.Flows
+	pool         *forward.Pool
+	queue        forward.Queue
+	watch        *forward.Watch
+	receipts     *forward.Receipts
+	joiner       *forward.Joiner
+	cache        *forward.Cache
+	repair       *forward.Repair
+	repairWindow time.Duration
 
 	// received is where receiveData parses each header, so that its next hops need no allocation.
 	received wire.Data
+	// receivedOffers is the like for receiveOffers.
+	receivedOffers wire.Offers
 }
 
 // New returns a node with no radios and no groups.
@@ -143,13 +147,15 @@ func New(config Config, host Host) *Node {
 	n.joiner = forward.NewJoiner(limits.Fragments, n.lostFragments)
 	n.protocol = startRouting(table, env{n})
 	n.askHelloInterval()
+	n.repair = forward.NewRepair(repairHost{n}, n.cache)
+	n.configureRepair()
 	return n
 }
 
 // Deadline is when Advance must next be called. Any other call may bring it forward.
 func (n *Node) Deadline() time.Duration {
-	return min(n.queue.Deadline(), n.watch.Deadline(), n.receipts.Deadline(),
-		n.protocolWake, n.outbox.due, n.hello.due, n.nextSweep)
+	return min(n.queue.Deadline(), n.watch.Deadline(), n.receipts.Deadline(), n.repair.Deadline(),
+		n.protocolWake, n.outbox.due, n.hello.due, n.nextSweep, n.pacedDeadline())
 }
 
 // Advance does everything that is due.
@@ -164,12 +170,14 @@ func (n *Node) Advance(now time.Duration) {
 	}
 	n.routeReleased()
 	n.receipts.Advance(now)
+	n.repair.Advance(now)
 	if min(n.outbox.due, n.hello.due) <= now {
 		n.flushControl()
 	}
 	for entry := n.queue.Pop(now); entry != nil; entry = n.queue.Pop(now) {
 		n.sendEntry(entry)
 	}
+	n.drainPaced()
 	if n.nextSweep <= now {
 		n.sweep()
 	}
@@ -187,6 +195,9 @@ func (n *Node) sweep() {
 	n.flows.Expire(n.now)
 	n.watch.Expire(n.now)
 	n.joiner.Expire(n.now)
+	for _, r := range n.radios {
+		r.scheduler.Expire(n.now)
+	}
 	n.echoes.expire(n.now)
 	n.expireGroups()
 	n.expireNotices()

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/router/policy"
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -56,4 +57,20 @@ func (g *group) withinRate(now time.Duration, ip wire.IP, size int) bool {
 	}
 	g.datagramPassed = g.rate.Take(now, timeFor(size), time.Second)
 	return g.datagramPassed
+}
+
+// classify gives a relayed flow the class of this node's rule, or else the one that its
+// frames bear. So a rule at the source is enough, and the packet stays untouched.
+func classify(flow *forward.Flow, g *group, header *wire.Data) {
+	flow.Class, flow.HasClass = g.treatment.Class.Given()
+	if !flow.HasClass {
+		flow.Class, flow.HasClass = header.Class, header.HasClass
+	}
+}
+
+func classOf(flow *forward.Flow, payload []byte) wire.Class {
+	if flow.HasClass {
+		return flow.Class
+	}
+	return wire.ClassOf(payload)
 }

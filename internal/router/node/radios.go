@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -26,45 +27,15 @@ type Radio struct {
 
 type radio struct {
 	Radio
-	index         int
-	data, control broadcasts
-	channel       *linkmon.Channel
-	pace          pace
-	buffer        []byte // see blankFrame
-}
-
-// congestionTime is for how long after a drop frames say so. It outlasts those that are queued.
-const congestionTime = time.Second
-
-// broadcasts numbers a radio's broadcasts of one kind.
-type broadcasts struct {
-	sequence uint16
-	// dropped says that the radio's queue has dropped one since the last was numbered.
-	dropped        bool
-	congestedUntil time.Duration
-}
-
-// stamp gives a header the next number, and says if a gap before it is this node's doing.
-func (b *broadcasts) stamp(now time.Duration, header *wire.Header) {
-	b.sequence++
-	header.LinkSequence = b.sequence
-	if b.dropped || now < b.congestedUntil {
-		header.Flags |= wire.FlagCongested
-	}
-	b.dropped = false
-}
-
-// Overflowed says that a radio's queue has dropped a broadcast of a kind.
-func (n *Node) Overflowed(now time.Duration, radio int, kind wire.Kind) {
-	r := n.radio(radio)
-	if r == nil {
-		return
-	}
-	b := &r.control
-	if kind == wire.KindData {
-		b = &r.data
-	}
-	b.dropped, b.congestedUntil = true, now+congestionTime
+	index int
+	// The link sequences of the latest broadcasts.
+	dataSequence, controlSequence uint16
+	scheduler                     *forward.Scheduler
+	hostTakes                     func(wire.Class) bool
+	audience                      []wire.NodeID // see audienceOn
+	channel                       *linkmon.Channel
+	pace                          pace
+	buffer                        []byte // see blankFrame
 }
 
 // Acknowledged takes a radio's word on whether a unicast arrived.
@@ -84,7 +55,7 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 	description.MTU = min(max(description.MTU, MinMTU), wire.MaxFrame)
 	r := n.radio(index)
 	if r == nil {
-		r = &radio{index: index, channel: n.links.Channel(index)}
+		r = n.newRadio(index)
 		n.radios = append(n.radios, r)
 	}
 	r.Radio = description
@@ -96,7 +67,10 @@ func (n *Node) SetRadio(now time.Duration, index int, description Radio) {
 // RemoveRadio stops the use of a radio, and forgets the neighbours heard on it.
 func (n *Node) RemoveRadio(now time.Duration, index int) {
 	n.now = now
-	n.radios = slices.DeleteFunc(n.radios, func(r *radio) bool { return r.index == index })
+	if gone := n.radio(index); gone != nil {
+		n.radios = slices.DeleteFunc(n.radios, func(r *radio) bool { return r == gone })
+		gone.scheduler.Clear()
+	}
 	n.links.RemoveRadio(index)
 }
 
@@ -115,9 +89,15 @@ func (n *Node) ownsMAC(mac wire.MAC) bool {
 
 // Survey takes what a host knows of a radio's channel and queue, about once a second.
 func (n *Node) Survey(radio int, survey linkmon.Survey) {
-	if r := n.radio(radio); r != nil {
-		r.channel.Survey(survey)
+	r := n.radio(radio)
+	if r == nil {
+		return
 	}
+	// A host reports no queue if it has had only a passing burst.
+	if survey.Queued > 0 {
+		survey.Queued += float64(r.scheduler.Len())
+	}
+	r.channel.Survey(survey)
 }
 
 func (n *Node) load() linkmon.Load {
@@ -133,11 +113,7 @@ func (n *Node) load() linkmon.Load {
 func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
 	size += new(wire.Data).Size() + n.guard.Overhead()
 	if neighbor == 0 {
-		var total time.Duration
-		for _, r := range n.radios {
-			total += r.channel.BroadcastTime(size)
-		}
-		return total
+		return n.broadcastTime(size)
 	}
 	if ways := n.links.Ways(neighbor); len(ways) == 1 {
 		if airtime, worthwhile := ways[0].UnicastTime(size); worthwhile {
@@ -168,4 +144,17 @@ func (n *Node) countOut(r *radio, to wire.MAC, volume *status.Volume, frame []by
 	volume.Frames++
 	volume.Bytes += uint64(len(frame))
 	n.links.CountSent(r.channel, to, len(frame))
+}
+
+// broadcastTime is that of the fastest radio, which most packets take. A wire counts only if there is no other.
+func (n *Node) broadcastTime(size int) time.Duration {
+	wireless := slices.ContainsFunc(n.radios, func(r *radio) bool { return !r.Wired })
+	var shortest time.Duration
+	for _, r := range n.radios {
+		each := r.channel.BroadcastTime(size)
+		if r.Wired != wireless && (shortest == 0 || each < shortest) {
+			shortest = each
+		}
+	}
+	return shortest
 }

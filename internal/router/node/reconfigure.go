@@ -31,7 +31,11 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 	n.flows.SetLimit(limits.Flows)
 	n.pool.SetBudget(limits.QueueBytes)
 	n.cache.SetBudget(limits.QueueBytes)
+	n.configureRepair()
 	n.joiner.SetLimit(limits.Fragments)
+	for _, r := range n.radios {
+		r.scheduler.SetBudget(limits.QueueBytes)
+	}
 	for _, g := range n.groups {
 		n.treatAnew(g)
 	}

@@ -37,8 +37,14 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 	n.watch.Heard(n.now, in.flow, header.Sequence, header.Sender)
 	in.packet = n.describe(&in, freshness)
 	n.countReceived(&in)
+	if in.packet.First {
+		classify(in.flow, in.group, header)
+	}
 
 	decision := n.protocol.route(n.now, &in.packet)
+	if n.repairs() && header.Origin != n.id {
+		n.sightedCopy(&in)
+	}
 	quiet := n.quietRadios(&decision) | n.echoingRadio(&in, &decision)
 	reason, relayed := n.relay(&in, &decision, quiet)
 	unheard := !relayed && reason.acknowledged() || relayed && (decision.Unicast || quiet.has(link.Radio))
@@ -64,7 +70,7 @@ func (n *Node) describe(in *incoming, freshness forward.Freshness) protocol.Pack
 	header := in.header
 	return protocol.Packet{
 		Group: in.group.addr, Origin: header.Origin, Boot: header.Boot, Sequence: header.Sequence, Size: len(in.payload),
-		Note: header.Note, From: header.Sender, Hops: int(header.Hops) + 1,
+		Note: header.Note, From: header.Sender, Hops: int(header.Hops) + 1, Pause: in.flow.Pause,
 		Unicast: header.Flags.Has(wire.FlagUnicast),
 		First:   freshness == forward.First,
 		Named:   slices.Contains(header.NextHops, n.id),
@@ -92,17 +98,26 @@ func (n *Node) deliver(in *incoming, ip wire.IP) (wanted bool) {
 		if foreign {
 			n.heardRequest(in.group, in.flow.FlowKey, in.header, number, in.packet.First)
 		}
+		n.repair.Release(n.now, in.flow) // It may have filled a gap.
 		return wanted
 	}
 	if in.packet.First {
 		in.flow.Source, in.flow.Hops = ip.Source, in.packet.Hops
 	}
-	if wanted {
-		in.group.traffic.Delivered++
-		n.stats.Packets.Delivered++
-		n.host.Deliver(in.payload)
+	switch {
+	case wanted && n.repairWindow > 0:
+		n.repair.Deliver(n.now, in.flow, in.header.Sequence, in.payload, in.group.treatment.LongestWait())
+	case wanted:
+		n.handOver(in.group, in.payload)
 	}
 	return wanted
+}
+
+// handOver gives a packet to the host's applications.
+func (n *Node) handOver(g *group, payload []byte) {
+	g.traffic.Delivered++
+	n.stats.Packets.Delivered++
+	n.host.Deliver(payload)
 }
 
 // refusal is why a node did not relay a packet.
@@ -127,8 +142,8 @@ func (n *Node) relay(in *incoming, decision *protocol.Decision, quiet radioSet) 
 		header: n.dataHeader(in.flow, packet.Sequence, in.header.Hops+1, in.header.HopLimit),
 	}
 	hopsLeft := packet.Hops < int(in.header.HopLimit)
-	if decision.Keep > 0 && hopsLeft && (packet.First || !packet.Relayed && sends(decision)) {
-		n.cache.Keep(out.flow, &out.header, out.payload, n.now+decision.Keep)
+	if hopsLeft {
+		n.prepareRepair(&out, packet, decision)
 	}
 	if packet.Flooded {
 		*decision = protocol.Decision{Action: protocol.Flood, Jitter: decision.Jitter, Note: decision.Note}

@@ -54,6 +54,12 @@ func (n *Node) neighbor(now time.Duration, link *linkmon.Link) status.Neighbor {
 	if link.Features.Has(wire.FeaturePacing) {
 		neighbor.Features = append(neighbor.Features, "pacing")
 	}
+	if link.Features.Has(wire.FeatureRepair) {
+		neighbor.Features = append(neighbor.Features, "repair")
+	}
+	if link.Features.Has(wire.FeatureThrottle) {
+		neighbor.Features = append(neighbor.Features, "throttle")
+	}
 	return neighbor
 }
 
@@ -120,7 +126,11 @@ type Holdings struct{ Flows, QueuedBytes, CachedBytes int }
 
 // Holdings counts them.
 func (n *Node) Holdings() Holdings {
-	return Holdings{Flows: n.flows.Len(), QueuedBytes: n.pool.Used(), CachedBytes: n.cache.Used()}
+	queued := n.pool.Used()
+	for _, r := range n.radios {
+		queued += r.scheduler.Used()
+	}
+	return Holdings{Flows: n.flows.Len(), QueuedBytes: queued, CachedBytes: n.cache.Used() + n.repair.Held()}
 }
 
 // ID is the node's own.

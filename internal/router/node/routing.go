@@ -16,6 +16,8 @@ type routing struct {
 	greeter   protocol.Greeter
 	pacer     protocol.Pacer
 	lossNoter protocol.LossNoter
+	// repaired is the protocol again, or nil if the router is not to repair its packets.
+	repaired protocol.Repaired
 
 	// table is the node's own copy of the settings, so that a reload changes no other node's.
 	table protocol.Config
@@ -34,6 +36,7 @@ func startRouting(table protocol.Config, env protocol.Env) routing {
 	r.greeter, _ = r.Protocol.(protocol.Greeter)
 	r.pacer, _ = r.Protocol.(protocol.Pacer)
 	r.lossNoter, _ = r.Protocol.(protocol.LossNoter)
+	r.repaired, _ = r.Protocol.(protocol.Repaired)
 	return r
 }
 
@@ -45,6 +48,16 @@ func (r *routing) retune(table protocol.Config) {
 func (r *routing) route(now time.Duration, packet *protocol.Packet) protocol.Decision {
 	r.packet = *packet
 	return r.Route(now, &r.packet)
+}
+
+func (r *routing) need(now time.Duration, packet *protocol.Packet) protocol.Need {
+	r.packet = *packet
+	return r.repaired.Need(now, &r.packet)
+}
+
+func (r *routing) resending(now time.Duration, packet *protocol.Packet, to wire.NodeID) protocol.Decision {
+	r.packet = *packet
+	return r.repaired.Resending(now, &r.packet, to)
 }
 
 // unacknowledged asks what becomes of a packet whose next hops have not been heard.

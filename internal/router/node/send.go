@@ -43,7 +43,15 @@ func (n *Node) enter(ip wire.IP, packet []byte) bool {
 		n.drop(status.DropRateLimit)
 		return false
 	}
+	flow.Class, flow.HasClass = g.treatment.Class.Given()
+	flow.Urgent = classOf(flow, packet) == wire.ClassVoice
+	if !n.admitsLocal(flow, packet) {
+		return true // The host's LAN ports are not behind the radio.
+	}
 	g.sequence++
+	if !flow.Started() && n.repairs() && n.firstSequence == 0 {
+		g.sequence = forward.FirstSequence(g.sequence)
+	}
 	flow.See(n.now, g.sequence)
 	flow.Source = cmp.Or(ip.Source, flow.Source) // A ping has none.
 	g.traffic.Sent++
@@ -59,19 +67,22 @@ func (n *Node) enter(ip wire.IP, packet []byte) bool {
 
 // originate routes a local packet, and reports false if it must wait for a route.
 func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload []byte) bool {
-	packet := protocol.Packet{Group: flow.Group, Origin: n.id, Boot: n.boot, Sequence: sequence, Size: len(payload), First: true}
+	packet := protocol.Packet{Group: flow.Group, Origin: n.id, Boot: n.boot, Sequence: sequence, Size: len(payload), Pause: flow.Pause, First: true}
 	decision := protocol.Decision{Action: protocol.Flood}
-	if g.treatment.Action != policy.Flood {
+	packet.Flooded = g.treatment.Action == policy.Flood
+	// A protocol whose packets are repaired must mark them so that relays ask for them.
+	if !packet.Flooded || n.repairs() {
 		decision = n.protocol.route(n.now, &packet)
+	}
+	if packet.Flooded {
+		decision.Action = protocol.Flood
 	}
 	if decision.Action == protocol.Hold {
 		return false
 	}
 	hopLimit := uint8(cmp.Or(g.treatment.HopLimit, n.settings.Limits.Hops))
 	out := outgoing{flow: flow, header: n.dataHeader(flow, sequence, 0, hopLimit), payload: payload, quiet: n.quietRadios(&decision)}
-	if decision.Keep > 0 {
-		n.cache.Keep(flow, &out.header, payload, n.now+decision.Keep)
-	}
+	n.prepareRepair(&out, &packet, &decision)
 	switch {
 	case !sends(&decision):
 		n.drop(status.DropNoRoute)

@@ -23,7 +23,8 @@ type Limits struct {
 	Groups int `toml:"groups" range:"1,65536"`
 	// Flows bounds the pairs of a sending node and a group heard in the last minute.
 	Flows int `toml:"flows" range:"1,1048576"`
-	// QueueBytes bounds the packets that wait for jitter, a route or an acknowledgement.
+	// QueueBytes bounds the packets that wait for jitter, a route or an acknowledgement,
+	// and apart from them those that wait for each radio.
 	QueueBytes int `toml:"queue_bytes" range:"131072,1073741824"`
 	// Fragments bounds the split packets being joined at once.
 	Fragments int `toml:"fragments" range:"1,4096"`

@@ -20,6 +20,8 @@ type outgoing struct {
 	from wire.NodeID
 	// quiet is the radios that are not to broadcast it.
 	quiet radioSet
+	// resend puts it before the new packets of its flow that wait for a radio.
+	resend bool
 }
 
 // dataHeader is the header with which this node sends a packet, before it is addressed.
@@ -27,6 +29,7 @@ func (n *Node) dataHeader(flow *forward.Flow, sequence uint32, hops, hopLimit ui
 	return wire.Data{
 		Header: wire.Header{Protocol: n.protocolID, Sender: n.id},
 		Origin: flow.Origin, Boot: flow.Boot, Sequence: sequence, Hops: hops, HopLimit: hopLimit,
+		Class: flow.Class, HasClass: flow.HasClass,
 	}
 }
 
@@ -48,13 +51,14 @@ func (n *Node) dispatch(out *outgoing, decision *protocol.Decision) bool {
 	if !n.pool.Spare() {
 		// Under overload it is better to send unwatched than not at all.
 		decision.AckTimeout = 0
-		if wire.ClassOf(out.payload) == wire.ClassVoice {
+		if classOf(out.flow, out.payload) == wire.ClassVoice {
 			decision.Jitter = 0 // It then needs none of the room that others have taken.
 		}
 	}
 	if decision.Jitter == 0 && decision.AckTimeout == 0 && !out.flow.Queued() {
-		header := addressed(out.header, decision)
-		n.transmit(&header, out.payload, out.quiet)
+		ready := *out
+		ready.header = addressed(out.header, decision)
+		n.transmit(&ready, decision.Audience)
 	} else {
 		entry := n.keep(out)
 		if entry == nil {
@@ -71,7 +75,7 @@ func (n *Node) dispatch(out *outgoing, decision *protocol.Decision) bool {
 func (n *Node) keep(out *outgoing) *forward.Entry {
 	entry := n.pool.Keep(out.flow, out.payload)
 	if entry != nil {
-		entry.From, entry.Quiet = out.from, uint64(out.quiet)
+		entry.From, entry.Quiet, entry.Resend = out.from, uint64(out.quiet), out.resend
 		setHeader(entry, out.header)
 	}
 	return entry
@@ -86,6 +90,7 @@ func setHeader(entry *forward.Entry, header wire.Data) {
 func (n *Node) expect(entry *forward.Entry, decision *protocol.Decision) {
 	setHeader(entry, addressed(entry.Header, decision))
 	entry.AckTimeout = decision.AckTimeout
+	entry.Audience = append(entry.Audience[:0], decision.Audience...)
 	n.watch.Expect(entry)
 }
 
@@ -102,40 +107,73 @@ func (n *Node) sendEntry(entry *forward.Entry) {
 	if len(entry.Waiting()) > 0 {
 		entry.Header.Flags |= wire.FlagAckWanted
 	}
-	n.transmit(&entry.Header, entry.Payload, radioSet(entry.Quiet))
+	out := outgoing{
+		flow: entry.Flow, header: entry.Header, payload: entry.Payload,
+		from: entry.From, quiet: radioSet(entry.Quiet), resend: entry.Resend,
+	}
+	n.transmit(&out, entry.Audience)
 	n.watch.Sent(n.now, entry)
 }
 
-// transmit broadcasts a packet on every radio but the quiet ones, or sends it to each next hop.
-func (n *Node) transmit(header *wire.Data, payload []byte, quiet radioSet) {
-	switch {
-	case len(n.radios) == 0:
+// transmit passes an addressed packet to the schedulers of its radios. Audience is the
+// neighbours that need it, if the protocol has said.
+func (n *Node) transmit(out *outgoing, audience []wire.NodeID) {
+	if len(n.radios) == 0 {
 		n.drop(status.DropNoRadio)
-	case header.Flags.Has(wire.FlagUnicast):
-		single := *header
-		for i, hop := range header.NextHops {
-			if r, mac := n.toward(hop); r != nil {
-				single.NextHops = header.NextHops[i : i+1]
-				n.transmitOn(r, mac, &single, payload)
-			}
-		}
-	default:
-		for _, r := range n.radios {
-			if !quiet.has(r.index) {
-				n.transmitOn(r, wire.BroadcastMAC(), header, payload)
-			}
-		}
+		return
+	}
+	p := forward.Outbound{
+		Flow: out.flow, Class: classOf(out.flow, out.payload), Header: out.header, Payload: out.payload, Resend: out.resend,
+	}
+	var radios radioSet
+	if out.header.Flags.Has(wire.FlagUnicast) {
+		radios = n.unicastData(&p, audience)
+	} else {
+		radios = n.broadcastData(&p, audience, out.quiet)
+	}
+	if out.resend {
+		return
+	}
+	out.flow.Radios = uint64(radios)
+	// A protocol that names no audience would not be slowed by a throttle either.
+	if out.from != 0 && len(audience) > 0 {
+		n.pushBack(out.from, &p)
 	}
 }
 
-func (n *Node) transmitOn(r *radio, to wire.MAC, header *wire.Data, payload []byte) {
-	forward.Split(header, payload, r.MTU-n.guard.Overhead(), func(piece []byte) {
-		header.LinkSequence = 0
-		header.Flags &^= wire.FlagCongested
-		if !header.Flags.Has(wire.FlagUnicast) {
-			r.data.stamp(n.now, &header.Header)
+// broadcastData uses every radio but the quiet ones, and returns them.
+func (n *Node) broadcastData(p *forward.Outbound, audience []wire.NodeID, quiet radioSet) (radios radioSet) {
+	p.To = wire.BroadcastMAC()
+	for _, r := range n.radios {
+		if quiet.has(r.index) {
+			continue
 		}
-		frame := header.Append(r.blankFrame(), piece)
-		n.sendFrame(r, to, wire.ClassOf(payload), frame, &n.stats.DataOut)
-	})
+		radios |= onlyRadio(r.index)
+		if n.offer(r, p) {
+			n.enqueue(r, p, audience)
+		}
+	}
+	return radios
+}
+
+// unicastData sends each next hop a frame of its own, and returns the radios that lead to them.
+func (n *Node) unicastData(p *forward.Outbound, audience []wire.NodeID) (radios radioSet) {
+	var refused radioSet
+	nextHops := p.Header.NextHops
+	for i, hop := range nextHops {
+		r, mac := n.toward(hop)
+		if r == nil {
+			continue
+		}
+		// A radio judges a packet once, or the first next hop would always be favoured.
+		if !radios.has(r.index) && !n.offer(r, p) {
+			refused |= onlyRadio(r.index)
+		}
+		radios |= onlyRadio(r.index)
+		if !refused.has(r.index) {
+			p.To, p.Header.NextHops = mac, nextHops[i:i+1]
+			n.enqueue(r, p, audience)
+		}
+	}
+	return radios
 }

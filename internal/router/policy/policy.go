@@ -22,6 +22,36 @@ const (
 	Deny  Action = "deny"
 )
 
+// Order is what becomes of a group's packets that come out of order.
+type Order string
+
+// The orders. A rule that has none leaves it to a wider one, and in the end to Wait.
+const (
+	// Wait holds a packet while an earlier one may still come, and delivers one that is late all the same.
+	Wait Order = "wait"
+	// Strict holds packets too, and drops one that is late.
+	Strict Order = "strict"
+	// Off delivers each packet as it comes.
+	Off Order = "off"
+)
+
+// defaultOrderWait outlasts many tries on a poor link, and is less than a video player buffers.
+const defaultOrderWait = 500 * time.Millisecond
+
+// Class names a place in the queues of a radio.
+type Class string
+
+// classes is in the order of wire.Class.
+var classes = []Class{"background", "best_effort", "video", "voice"}
+
+// Given reports false if no rule gives a class, so that each packet's DSCP does.
+func (c Class) Given() (wire.Class, bool) {
+	if c == "" {
+		return 0, false
+	}
+	return wire.Class(slices.Index(classes, c)), true
+}
+
 // Treatment is what the rules say of a group. A zero field is one that they do not set.
 type Treatment struct {
 	Action Action `toml:"action"`
@@ -32,6 +62,19 @@ type Treatment struct {
 	// HopLimit and RateKbps bound the packets that enter the mesh at this node.
 	HopLimit int     `toml:"hop_limit" range:"0,255"`
 	RateKbps float64 `toml:"rate_kbps" range:"0,100000000"`
+	// Class overrides the DSCP of the packets, here and at the relays that follow.
+	Class Class `toml:"class"`
+	// Order and OrderWait are for the packets that are delivered at this node.
+	Order     Order         `toml:"order"`
+	OrderWait time.Duration `toml:"order_wait" range:"0s,30s"`
+}
+
+// LongestWait is how long a packet may wait for an earlier one.
+func (t Treatment) LongestWait() time.Duration {
+	if t.Order == Off {
+		return 0
+	}
+	return cmp.Or(t.OrderWait, defaultOrderWait)
 }
 
 // over fills what t does not set from a wider rule.
@@ -39,6 +82,8 @@ func (t Treatment) over(wider Treatment) Treatment {
 	return Treatment{
 		Action: cmp.Or(t.Action, wider.Action), Join: t.Join || wider.Join, HoldTime: cmp.Or(t.HoldTime, wider.HoldTime),
 		HopLimit: cmp.Or(t.HopLimit, wider.HopLimit), RateKbps: cmp.Or(t.RateKbps, wider.RateKbps),
+		Order: cmp.Or(t.Order, wider.Order), OrderWait: cmp.Or(t.OrderWait, wider.OrderWait),
+		Class: cmp.Or(t.Class, wider.Class),
 	}
 }
 

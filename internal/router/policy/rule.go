@@ -59,11 +59,23 @@ func (r *Rule) Validate() error {
 			return err
 		}
 	}
+	if r.Order != "" {
+		if err := setting.Choose("order", &r.Order, Wait, Strict, Off); err != nil {
+			return err
+		}
+	}
+	if r.Class != "" {
+		if err := setting.Choose("class", &r.Class, classes...); err != nil {
+			return err
+		}
+	}
 	switch {
+	case r.Order == Off && r.OrderWait != 0:
+		return setting.Refuse("order_wait", `order is "off", so nothing would wait: remove one of the two`)
 	case !r.Group.IsValid():
 		return errors.New(`it names no group: add a line such as group = "239.1.2.3"`)
 	case r.Treatment == Treatment{}:
-		return errors.New("it sets nothing: add action, join, hold_time, hop_limit or rate_kbps, or remove it")
+		return errors.New("it sets nothing: add action, class, join, hold_time, hop_limit, rate_kbps, order or order_wait, or remove it")
 	case r.Action == Deny && r.Treatment != Treatment{Action: Deny}:
 		return setting.Refuse("action", "%s is denied, so %s would do nothing: remove one of the two", r.Group, r.need())
 	case r.Join && r.Group.Addr().BitLen()-r.Group.Bits() > widestJoin:
@@ -85,6 +97,9 @@ func (t Treatment) settings() []keyValue {
 		{"hold_time", t.HoldTime, t.HoldTime != 0},
 		{"hop_limit", t.HopLimit, t.HopLimit != 0},
 		{"rate_kbps", t.RateKbps, t.RateKbps != 0},
+		{"order", t.Order, t.Order != ""},
+		{"order_wait", t.OrderWait, t.OrderWait != 0},
+		{"class", t.Class, t.Class != ""},
 		{"action", t.Action, t.Action != ""},
 	}
 }

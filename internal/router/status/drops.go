@@ -27,12 +27,17 @@ const (
 	DropRateLimit
 	DropNotMulticast
 	DropQueueFull
+	DropOverload
+	DropQueueTimeout
 	DropFragmentLost
 	DropLimit
 	DropNoRadio
 	DropSendFailed
 	DropDeliverFailed
 	DropReceiveOverrun
+	DropUnrepaired
+	DropRefused
+	DropLate
 	dropReasons
 )
 
@@ -57,12 +62,17 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropRateLimit:       {"rate_limit", "past the rate that a rule allows its group"},
 	DropNotMulticast:    {"not_multicast", "not an IP multicast packet"},
 	DropQueueFull:       {"queue_full", "no room among the packets that wait to be sent"},
+	DropOverload:        {"overload", "its flow keeps offering more than the radio, or the way onward, can carry"},
+	DropQueueTimeout:    {"queue_timeout", "waited for a radio too long to be of use"},
 	DropFragmentLost:    {"fragment_lost", "a piece of a split packet never came"},
 	DropLimit:           {"limit", "past the limit on neighbours, groups, flows or control packets"},
 	DropNoRadio:         {"no_radio", "no radio was up"},
 	DropSendFailed:      {"send_failed", "the kernel refused the frame, as when its radio has gone down"},
 	DropDeliverFailed:   {"deliver_failed", "the local device refused the packet"},
 	DropReceiveOverrun:  {"receive_overrun", "the kernel's receive buffer was full"},
+	DropUnrepaired:      {"unrepaired", "missed, and asked for in vain until the repair window closed"},
+	DropRefused:         {"refused", "missed, and the neighbour that was asked no longer had it"},
+	DropLate:            {"late", "came behind a later packet, in a group whose rule drops those"},
 }
 
 func (d Drop) String() string { return dropTexts[d].name }

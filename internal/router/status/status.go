@@ -132,6 +132,8 @@ type Traffic struct {
 	Relayed    uint64 `json:"relayed"`
 	Resent     uint64 `json:"resent"`
 	Duplicates uint64 `json:"duplicates"`
+	Repaired   uint64 `json:"repaired"` // came after this node had asked for them
+	Late       uint64 `json:"late"`     // delivered behind a later packet
 }
 
 // Volume counts frames and their bytes.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/policy"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -35,6 +36,8 @@ type host struct {
 	alarm    *events.Alarm
 	stats    status.Stats
 	surveyed linkmon.Survey
+	shaper   shaper
+	policy   *policy.Policy // nil for the default
 	// delivered is every packet that this run of the router has delivered.
 	delivered map[uint32]bool
 }
@@ -58,7 +61,7 @@ func (h *host) start() {
 	h.delivered = map[uint32]bool{}
 	config := node.Config{
 		ID: ID(h.number), Seed: m.random.Uint64(), FirstSequence: m.firstSequence,
-		Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats, Keys: m.keys,
+		Protocol: m.protocol, Settings: m.Settings, Stats: &h.stats, Keys: m.keys, Policy: h.policy,
 	}
 	binary.BigEndian.PutUint64(config.Entropy[:], config.Seed)
 	h.node = node.New(config, h)
@@ -104,11 +107,11 @@ type transmission struct {
 }
 
 func (h *host) SendFrame(_ int, to wire.MAC, _ wire.Class, frame []byte) {
-	h.mesh.send(transmission{from: h, to: to, frame: slices.Clone(frame)})
+	h.shape(transmission{from: h, to: to, frame: slices.Clone(frame)})
 }
 
 func (h *host) SendControl(_ int, packet []byte) {
-	h.mesh.send(transmission{from: h, to: wire.BroadcastMAC(), udp: true, frame: slices.Clone(packet)})
+	h.shape(transmission{from: h, to: wire.BroadcastMAC(), udp: true, frame: slices.Clone(packet)})
 }
 
 func (m *Mesh) send(t transmission) {

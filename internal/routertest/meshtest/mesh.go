@@ -11,6 +11,7 @@ import (
 	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/node"
+	"github.com/mcastd/mcastd/internal/router/policy"
 	"github.com/mcastd/mcastd/internal/router/protocols"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -176,8 +177,14 @@ func (m *Mesh) Start(n int) { m.hosts[n].start() }
 // Retune gives a running node other settings of its protocol, and the mesh's Settings, as a reload does.
 func (m *Mesh) Retune(n int, config protocol.Config) {
 	m.hosts[n].call(func(router *node.Node, now time.Duration) {
-		router.Reconfigure(now, node.Tuning{Protocol: config, Settings: m.Settings})
+		router.Reconfigure(now, node.Tuning{Protocol: config, Settings: m.Settings, Policy: m.hosts[n].policy})
 	})
+}
+
+// SetRules gives a running node rules, as a reload does.
+func (m *Mesh) SetRules(n int, rules ...policy.Rule) {
+	m.hosts[n].policy = &policy.Policy{Rules: rules}
+	m.Retune(n, m.protocol.Config)
 }
 
 // Join adds a receiver of a group to each of the nodes.

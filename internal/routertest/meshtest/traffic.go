@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/base/datagram"
+	"github.com/mcastd/mcastd/internal/base/inet"
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -24,6 +25,10 @@ type Stream struct {
 	Group netip.Addr
 	Rate  int
 	Size  int
+	// Burst is how many packets are sent each time, if more than one.
+	Burst int
+	// DSCP marks the packets of an IPv4 group.
+	DSCP uint8
 }
 
 // Tally is what happened during a stream.
@@ -35,13 +40,18 @@ type Tally struct {
 	// DataFrames and ControlFrames are by the node that sent them.
 	DataFrames, ControlFrames map[int]int
 
+	sentAt    map[uint32]time.Duration
+	delays    map[int][]time.Duration
 	t         T
 	group     netip.Addr
 	receivers []int
 }
 
 func newTally(t T, group netip.Addr) *Tally {
-	return &Tally{t: t, group: group, Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{}}
+	return &Tally{
+		t: t, group: group, Sent: map[uint32]int{}, Got: map[int][]uint32{}, DataFrames: map[int]int{}, ControlFrames: map[int]int{},
+		sentAt: map[uint32]time.Duration{}, delays: map[int][]time.Duration{},
+	}
 }
 
 func (t *Tally) countFrame(from int, frame []byte) {
@@ -67,6 +77,7 @@ func (h *host) Deliver(packet []byte) {
 	for _, tally := range m.tallies {
 		if _, ours := tally.Sent[number]; ours {
 			tally.Got[h.number] = append(tally.Got[h.number], number)
+			tally.delays[h.number] = append(tally.delays[h.number], m.Now()-tally.sentAt[number])
 		}
 	}
 }
@@ -100,13 +111,34 @@ func (m *Mesh) begin(s Stream) *Tally {
 	for i := 0; len(s.From) > 0 && time.Duration(i)*gap < s.For; i++ {
 		from := s.From[i%len(s.From)]
 		m.After(time.Duration(i)*gap, func() {
-			m.numbered++
-			tally.Sent[m.numbered] = from
-			packet := datagram.Append(nil, ID(from).Addr(), tally.group, m.numbered, cmp.Or(s.Size, 540))
-			m.hosts[from].call(func(n *node.Node, now time.Duration) { n.Send(now, packet) })
+			for range max(s.Burst, 1) {
+				m.sendPacket(from, &s, tally)
+			}
 		})
 	}
 	return tally
+}
+
+func (m *Mesh) sendPacket(from int, s *Stream, tally *Tally) {
+	m.numbered++
+	tally.Sent[m.numbered], tally.sentAt[m.numbered] = from, m.Now()
+	packet := datagram.Append(nil, ID(from).Addr(), tally.group, m.numbered, cmp.Or(s.Size, 540))
+	if s.DSCP != 0 {
+		packet[1] = s.DSCP << 2
+		inet.Seal(packet)
+	}
+	m.hosts[from].call(func(n *node.Node, now time.Duration) { n.Send(now, packet) })
+}
+
+// InTime counts the packets that a receiver got within a delay.
+func (t *Tally) InTime(receiver int, limit time.Duration) int {
+	count := 0
+	for _, delay := range t.delays[receiver] {
+		if delay <= limit {
+			count++
+		}
+	}
+	return count
 }
 
 // Missed counts the packets of other nodes that a receiver did not get.

@@ -126,7 +126,7 @@ func TestAWire(t *testing.T) {
 		send(9, Broadcast)
 	}
 	a.run(2 * time.Second)
-	if a.got(9, 4) != wireQueue+1 || a.got(9, 7) != 0 || a.overflows != 4 {
-		t.Errorf("received %v, and %d overflowed", a.received, a.overflows)
+	if a.got(9, 4) != wireQueue+1 || a.got(9, 7) != 0 || w.Losses().QueueDrops != 4 {
+		t.Errorf("received %v, with losses %+v", a.received, w.Losses())
 	}
 }

@@ -40,8 +40,8 @@ type Listener interface {
 	Acknowledged(frame *Frame, airtime time.Duration)
 	// Received may call Send, and so may the two below. None is called from within Send.
 	Received(now time.Duration, station int, frame *Frame, signalDBm float64)
-	// Overflowed is a frame that found its sender's queue full.
-	Overflowed(now time.Duration, frame *Frame)
+	// Dequeued says that a frame is out of a station's queue, so that there may be room for another.
+	Dequeued(now time.Duration, station int)
 	// Completed is the outcome of a unicast on the air, after its last try.
 	Completed(now time.Duration, frame *Frame, acked bool)
 }
@@ -118,7 +118,18 @@ func (m *Medium) Send(frame Frame) {
 	f := take(&m.freeFrames)
 	frame.Payload = append(f.Payload[:0], frame.Payload...)
 	*f = queuedFrame{Frame: frame, medium: m, users: 1}
+	m.stations[frame.From].arriving++
 	m.queue.At(m.queue.Now()+linkLayerDelay, f)
+}
+
+// busyFrames keep a station busy: the one that it is sending, and the next.
+const busyFrames = 2
+
+// Room says whether a station needs another frame to stay busy, and whether its queue would take one.
+func (m *Medium) Room(station int) (needs, takes bool) {
+	s := &m.stations[station]
+	frames := len(s.frames) + s.arriving
+	return frames < min(busyFrames, m.config.Queue+1), frames <= m.config.Queue
 }
 
 // Fire is the frame reaching its radio.

@@ -15,14 +15,14 @@ import (
 // air is stations on a line, and a record of what happens among them.
 type air struct {
 	*Medium
-	queue     events.Queue
-	sent      []time.Duration // the airtime of each try
-	acks      int
-	overflows int
-	outcomes  map[bool]int   // of unicasts
-	received  map[[2]int]int // by sender and receiver
-	lastAt    time.Duration
-	lastDBm   float64
+	queue    events.Queue
+	sent     []time.Duration // the airtime of each try
+	acks     int
+	dequeued int
+	outcomes map[bool]int   // of unicasts
+	received map[[2]int]int // by sender and receiver
+	lastAt   time.Duration
+	lastDBm  float64
 }
 
 func newAir(t *testing.T, change func(*Config), metres ...float64) *air {
@@ -50,7 +50,7 @@ func newAirOn(t *testing.T, links *linktable.Table, change func(*Config), metres
 
 func (a *air) Transmitted(_ *Frame, airtime time.Duration)     { a.sent = append(a.sent, airtime) }
 func (a *air) Acknowledged(*Frame, time.Duration)              { a.acks++ }
-func (a *air) Overflowed(time.Duration, *Frame)                { a.overflows++ }
+func (a *air) Dequeued(time.Duration, int)                     { a.dequeued++ }
 func (a *air) Completed(_ time.Duration, _ *Frame, acked bool) { a.outcomes[acked]++ }
 
 func (a *air) Received(now time.Duration, station int, frame *Frame, dBm float64) {
@@ -147,7 +147,7 @@ func TestTheQueueIsFinite(t *testing.T) {
 	for range 60 {
 		a.send(0, Broadcast)
 	}
-	if a.run(time.Second); a.got(0, 1) != 51 || a.Losses().QueueDrops != 9 || a.overflows != 9 {
+	if a.run(time.Second); a.got(0, 1) != 51 || a.Losses().QueueDrops != 9 || a.dequeued != 51 {
 		t.Errorf("received %d and dropped %d, want the one being sent and 50 behind it", a.got(0, 1), a.Losses().QueueDrops)
 	}
 }

@@ -38,6 +38,7 @@ type station struct {
 
 	medium    *Medium
 	frames    []*queuedFrame
+	arriving  int // frames on their way down to the queue
 	sentBytes uint64
 	slots     int
 	countFrom time.Duration
@@ -63,12 +64,12 @@ func (s *station) setOn(on bool) {
 }
 
 func (s *station) enqueue(now time.Duration, frame *queuedFrame) {
+	s.arriving--
 	switch {
 	case !s.on:
 		frame.release()
 	case len(s.frames) > s.medium.config.Queue:
 		s.medium.losses.QueueDrops++
-		s.medium.listener.Overflowed(now, &frame.Frame)
 		frame.release()
 	default:
 		s.frames = append(s.frames, frame)
@@ -163,6 +164,7 @@ func (s *station) nextFrame(now time.Duration) {
 	if len(s.frames) > 0 {
 		s.backOff(now)
 	}
+	s.medium.listener.Dequeued(now, s.index)
 }
 
 func (s *station) beginSending(now, end time.Duration) {

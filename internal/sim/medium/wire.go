@@ -30,6 +30,7 @@ type port struct {
 	wire      *Wire
 	on        bool
 	frames    []Frame // the first is being sent
+	arriving  int     // frames on their way down to the queue
 	alarm     *events.Alarm
 	sentBytes uint64
 }
@@ -48,15 +49,25 @@ func NewWire(mbps float64, stations []int, queue *events.Queue, listener Listene
 // Send copies a frame for its sender's queue.
 func (w *Wire) Send(frame Frame) {
 	frame.Payload = slices.Clone(frame.Payload)
+	w.ports[frame.From].arriving++
 	w.queue.At(w.queue.Now()+linkLayerDelay, events.Func(func(now time.Duration) { w.ports[frame.From].enqueue(now, frame) }))
 }
 
+// Room is as for a Medium. On a fast wire it takes many frames to cover their way down to the queue.
+func (w *Wire) Room(station int) (needs, takes bool) {
+	p := w.ports[station]
+	shortest := 8 * (ethernetBytes + minPayload) / w.mbps // microseconds
+	onTheirWay := int(float64(linkLayerDelay.Microseconds()) / shortest)
+	frames := len(p.frames) + p.arriving
+	return frames < min(busyFrames+onTheirWay, wireQueue), frames <= wireQueue
+}
+
 func (p *port) enqueue(now time.Duration, frame Frame) {
+	p.arriving--
 	switch {
 	case !p.on:
 	case len(p.frames) > wireQueue:
 		p.wire.losses.QueueDrops++
-		p.wire.listener.Overflowed(now, &frame)
 	default:
 		p.frames = append(p.frames, frame)
 		if len(p.frames) == 1 {
@@ -80,6 +91,7 @@ func (p *port) finish(now time.Duration) {
 	if len(p.frames) > 0 {
 		p.begin(now)
 	}
+	p.wire.listener.Dequeued(now, frame.From)
 }
 
 func (w *Wire) deliver(now time.Duration, frame *Frame) {

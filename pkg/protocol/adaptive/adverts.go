@@ -41,7 +41,7 @@ func (r *router) receiveAdvert(now time.Duration, from wire.NodeID, body []byte)
 	}
 	e.heardAt, e.holds = now, r.holds(from)
 	r.env.Wake(r.expiry(e))
-	if from == g.parent && g.attached() {
+	if from == g.parent {
 		g.heardParent(now, e)
 	}
 	if e.has(wantsAnswer) && e.parent() == g.self {
@@ -73,6 +73,7 @@ func (g *group) tellNews(now time.Duration) {
 			g.call(now)
 		}
 	case told.root != g.root,
+		told.parent() != g.parent && g.slowness(told.parent()) > 0,
 		told.has(isChild) != joins,
 		told.has(feedsParent) != g.feeds(g.find(g.parent)),
 		!slices.Equal(told.path, g.path) && (len(g.children) > 0 || slices.ContainsFunc(g.entries, orphaned)),

@@ -25,29 +25,26 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 	if packet.First {
 		g.heardPacket(now)
 	}
-	f := g.record(now, packet)
 	if packet.Relayed {
 		return protocol.Decision{}
 	}
-	decision := g.decide(now, packet, g.leisurely(f))
-	decision.Keep = r.config.RepairWindow
-	if f != nil && decision.Action != protocol.Ignore {
-		decision.Note |= f.history(packet.Sequence)
-		g.sentPacket(now, f, &decision)
-	}
-	if f != nil && len(g.children) > 0 && packet.First {
-		f.sentAt = now // Children that are trusted to have it get an offer too.
+	decision := g.decide(now, packet, r.leisurely(packet))
+	if decision.Action == protocol.Ignore {
+		decision.Audience = g.children // They are trusted to have it, and get an offer.
 	}
 	return decision
 }
 
-// leisurely reports whether a flow is so slow that a summary would repair one packet
+// leisurely reports whether a flow is so slow that an offer would repair one packet
 // before the next is due. Precautions against loss then cost more than they save.
-func (r *router) leisurely(f *flow) bool {
-	return f != nil && f.gap > 2*r.config.HelloInterval && f.gap < flowLifetime
+func (r *router) leisurely(packet *protocol.Packet) bool {
+	return packet.Pause > 2*r.config.HelloInterval && packet.Pause < trafficLifetime
 }
 
 func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
+	if packet.Local() && packet.Flooded {
+		return g.overBackbone(packet)
+	}
 	if packet.Local() {
 		g.claim(now)
 	}
@@ -110,11 +107,18 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 	}
 	if g.unicastPays(targets, packet.Size) {
 		decision.Unicast, decision.NextHops = true, targets
+		if upward {
+			g.expectParent(now, g.pace.InForce()*5/4) // Only its adverts can be heard.
+		}
 		return decision
 	}
 	if upward && (packet.Local() || packet.Named || len(parent.children) == 0) {
 		decision.NextHops = targets[:1]
-		if g.passesOn(parent) && !leisurely && g.load(g.parent).Busy < watchfulUntil {
+		switch {
+		case !g.passesOn(parent) || leisurely || g.load(g.parent).Busy >= watchfulUntil:
+		case g.asksForItself(g.parent):
+			g.expectParent(now, 2*g.patience(g.parent))
+		default:
 			decision.AckTimeout = g.patience(g.parent)
 		}
 	}
@@ -137,20 +141,28 @@ func (g *group) hasRivals(packet *protocol.Packet) bool {
 	return branches > 2 || branches == 2 && packet.From == packet.Origin
 }
 
-func (g *group) unicastPays(targets []wire.NodeID, size int) bool {
-	if !g.config.Unicast || g.deaf || len(targets) == 0 || len(targets) > wire.MaxNextHops {
+// unicastPays reports whether unicasts take clearly less airtime than a broadcast.
+func (r *router) unicastPays(targets []wire.NodeID, size int) bool {
+	if !r.config.Unicast || r.deaf || len(targets) == 0 || len(targets) > wire.MaxNextHops {
 		return false
 	}
-	left := time.Duration(unicastShare * float64(g.env.Airtime(0, size)))
+	left := time.Duration(unicastShare * float64(r.env.Airtime(0, size)))
 	for _, id := range targets {
-		if left -= g.env.Airtime(id, size); left < 0 {
+		left -= r.env.Airtime(id, size)
+		if left < 0 {
 			return false
 		}
 	}
 	return true
 }
 
-// Unacknowledged tries a silent parent once more, then another, and then the backbone.
+// asksForItself reports whether a neighbour asks for what it misses even while it is off the tree.
+func (r *router) asksForItself(neighbor wire.NodeID) bool {
+	link := r.env.Link(neighbor)
+	return link != nil && link.Features.Has(wire.FeatureRepair) && r.config.RepairWindow > 0
+}
+
+// Unacknowledged tries a silent parent that cannot ask once more, then another, and then the backbone.
 func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
 	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
 	if g == nil || silence.Attempts >= maxAttempts || r.congested(hop.Node) {

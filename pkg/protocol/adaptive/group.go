@@ -32,6 +32,9 @@ type group struct {
 	traffic  rhythm
 	// needSince is when the node last came to need the group's packets, or Never.
 	needSince time.Duration
+	// A relay that has lost its children only because it is cut off expects them back. Until
+	// cutOffUntil it goes on needing the packets, as it has since cutOffNeed.
+	cutOffNeed, cutOffUntil time.Duration
 	lineage
 
 	entries  []*entry // by neighbour
@@ -57,21 +60,19 @@ type group struct {
 	calls            int
 	calledAt, callAt time.Duration
 	probed           bool
-
-	flows     map[flowID]*flow
-	flowOrder []*flow
-	repairAt  time.Duration // the earliest timer of any flow
+	// upwardAt is when the node first sent to its parent since it last heard it, or Never.
+	upwardAt, upwardWait time.Duration
 }
 
 func (r *router) newGroup(addr netip.Addr) *group {
 	return &group{
-		router: r, addr: addr, flows: map[flowID]*flow{}, switchedAt: timers.LongAgo,
-		needSince: protocol.Never, tellAt: protocol.Never, callAt: protocol.Never, repairAt: protocol.Never,
+		router: r, addr: addr, switchedAt: timers.LongAgo,
+		needSince: protocol.Never, tellAt: protocol.Never, callAt: protocol.Never, upwardAt: protocol.Never,
 	}
 }
 
 func (g *group) inUse() bool {
-	return g.receiver || g.root != 0 || g.deposed.root != 0 || len(g.flows) > 0 || g.traffic.count > 0
+	return g.receiver || g.root != 0 || g.deposed.root != 0 || g.traffic.count > 0
 }
 
 func (g *group) search(neighbor wire.NodeID) (int, bool) {
@@ -132,9 +133,12 @@ func (g *group) update(now time.Duration) {
 	if hadChildren && len(g.children) == 0 {
 		g.handoverUntil = max(g.handoverUntil, now+answerTime)
 	}
-	if g.lingering = !protocol.Due(g.env, now, g.handoverUntil); !g.attached() {
+	g.lingering = !protocol.Due(g.env, now, g.handoverUntil)
+	if !g.attached() {
+		if wasAttached && g.parent == 0 {
+			g.cutOffNeed, g.cutOffUntil = g.needSince, now+g.config.RepairWindow
+		}
 		g.needSince = protocol.Never
-		g.stopCalling()
 	} else if !wasAttached {
 		g.needSince = now
 	}
@@ -151,7 +155,7 @@ func (g *group) update(now time.Duration) {
 // review is the tree's part in a hello. Only then is a parent left for a better
 // one, so neighbours seldom move at once.
 func (g *group) review(now time.Duration) {
-	if now-g.traffic.last > flowLifetime {
+	if now-g.traffic.last > trafficLifetime {
 		g.traffic = rhythm{}
 	}
 	if g.root == 0 {

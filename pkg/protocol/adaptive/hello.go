@@ -11,7 +11,7 @@ import (
 
 func (r *router) HelloInterval() time.Duration { return r.config.HelloInterval }
 
-// Tick sends each group's advert and summary. A young node needs every hello.
+// Tick sends each group's advert. A young node needs every hello.
 func (r *router) Tick(now time.Duration) bool {
 	young := r.hellos < youngHellos
 	r.hellos = min(r.hellos+1, youngHellos)
@@ -23,7 +23,6 @@ func (r *router) Tick(now time.Duration) bool {
 	r.around.ForgetUnlinked()
 	r.groups.Sweep(func(g *group) bool {
 		g.review(now)
-		g.reviewFlows(now)
 		return g.inUse()
 	})
 	return young

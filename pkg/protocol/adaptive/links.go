@@ -15,7 +15,9 @@ const (
 	youngHellos = 4
 	// usualLoss is what collisions take from any link of a quiet channel.
 	usualLoss = 0.1
-	worstLoss = 0.9
+	// collisionShare, times the busy share, is what they take besides.
+	collisionShare = 0.4
+	worstLoss      = 0.9
 	// lossyFrom is the excess loss past which a link is given more time and more tries.
 	lossyFrom = 0.02
 	// farAhead, times the lookahead, is when a link that will fail is first avoided.
@@ -93,7 +95,7 @@ func worseLoss(link *linkmon.Link) float64 {
 
 // excess is the loss that collisions do not explain, and another link might avoid.
 func excess(link *linkmon.Link, loss float64) float64 {
-	return max(0, loss-usualLoss-loadOf(link).Busy)
+	return max(0, loss-usualLoss-collisionShare*loadOf(link).Busy)
 }
 
 // gone reports whether a neighbour has been given up, and not heard since.

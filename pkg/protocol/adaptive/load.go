@@ -1,7 +1,6 @@
 package adaptive
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
@@ -12,24 +11,19 @@ import (
 const (
 	// watchfulUntil: it no longer waits to hear its parent relay.
 	watchfulUntil = 0.5
-	// crowdedFrom: requests wait for a hello, and it skips neighbours of the previous hop.
+	// crowdedFrom: it skips neighbours of the previous hop.
 	crowdedFrom = 0.6
 	// congestedFrom: anything sent again would only crowd out something else.
 	congestedFrom = 0.95
 )
 
-const (
-	// answerTime is what a neighbour on an idle channel may take, besides four frames.
-	answerTime = 25 * time.Millisecond
-	// resendShare of the channel's idle time may go to one node's resends.
-	resendShare = 0.2
-	resendBurst = 500 * time.Millisecond
-)
+// answerTime is what a neighbour on an idle channel may take, besides four frames.
+const answerTime = 25 * time.Millisecond
 
-// backlog is the frames in the radio's queue past which a resend would come too late to help.
+// backlog is the frames in the radio's queue past which the channel is surely crowded.
 const backlog = 1
 
-// believed keeps a guess from stopping repair. A channel counts as crowded only if the
+// believed keeps a guess from shedding redundancy. A channel counts as crowded only if the
 // driver has measured it, or frames wait for it.
 func believed(load linkmon.Load) linkmon.Load {
 	if !load.Surveyed && load.Queued <= backlog {
@@ -51,12 +45,6 @@ func (r *router) load(neighbor wire.NodeID) linkmon.Load {
 func (r *router) crowded(neighbor wire.NodeID) bool   { return r.load(neighbor).Busy > crowdedFrom }
 func (r *router) congested(neighbor wire.NodeID) bool { return r.load(neighbor).Busy > congestedFrom }
 
-// allCongested reports whether no neighbour is on a channel with room.
-func (r *router) allCongested() bool {
-	hasRoom := func(link *linkmon.Link) bool { return loadOf(link).Busy <= congestedFrom }
-	return r.congested(0) && !slices.ContainsFunc(r.links(), hasRoom)
-}
-
 // patience is how long a neighbour may take to answer, or with zero any neighbour.
 func (r *router) patience(neighbor wire.NodeID) time.Duration {
 	load := r.load(neighbor)
@@ -66,9 +54,4 @@ func (r *router) patience(neighbor wire.NodeID) time.Duration {
 		patience = max(patience, answerTime+roundTrip)
 	}
 	return patience
-}
-
-func (r *router) mayResend(now time.Duration, to wire.NodeID) bool {
-	load := r.load(to)
-	return r.resends.Take(now, time.Duration(float64(load.FrameTime)/resendShare/max(1-load.Busy, 0.01)), resendBurst)
 }

@@ -9,17 +9,12 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const (
-	typeAdvert = wire.FirstProtocolType + iota
-	typeSummary
-	typeRequest
-)
+// The two types after it are the router's, for repair.
+const typeAdvert = wire.FirstProtocolType
 
 const (
 	// maxListed bounds a path, and a list of children, so that an advert fits a message.
 	maxListed = 128
-	// maxOffers fit a message with an IPv6 group.
-	maxOffers = 80
 	costUnit  = 256
 )
 
@@ -101,70 +96,5 @@ func (a *advert) parse(body []byte) (group netip.Addr, err error) {
 	return group, field.Check(&r, a.root != 0 && len(a.path) <= maxListed && len(a.children) <= maxListed)
 }
 
-// flowID names a flow within its group.
-type flowID struct {
-	origin wire.NodeID
-	boot   uint32
-}
-
-// The note of a data frame, and of an offer.
-const (
-	// viaBackbone has the backbone relay the packet, and not only the tree.
-	viaBackbone = 0x80
-	// historyBits are the rest: bit i says that the sender holds the packet i+1 before.
-	historyBits = 7
-)
-
-// offer says which of a flow's latest packets a node holds. A summary is a group's offers.
-type offer struct {
-	flowID
-	latest uint32
-	note   uint8
-}
-
-// held has bit i set for packet latest-i.
-func (o offer) held() uint64 { return uint64(o.note&^viaBackbone)<<1 | 1 }
-
-func (o offer) append(b []byte) []byte {
-	b = binary.BigEndian.AppendUint32(wire.AppendNode(b, o.origin), o.boot)
-	return append(binary.BigEndian.AppendUint32(b, o.latest), o.note)
-}
-
-func appendSummary(b []byte, group netip.Addr, offers []offer) []byte {
-	b = append(wire.AppendGroup(b, group), byte(len(offers)))
-	for _, o := range offers {
-		b = o.append(b)
-	}
-	return b
-}
-
-// parseSummary adds the offers to a list.
-func parseSummary(body []byte, offers []offer) (netip.Addr, []offer, error) {
-	r := wire.NewReader(body)
-	group := r.Group()
-	for range r.Uint8() {
-		offers = append(offers, offer{flowID{r.Node(), r.Uint32()}, r.Uint32(), r.Uint8()})
-	}
-	return group, offers, r.Err()
-}
-
-// request asks one neighbour for the packets latest-i, for each bit i of mask.
-type request struct {
-	group  netip.Addr
-	holder wire.NodeID
-	flowID
-	latest uint32
-	mask   uint64
-}
-
-func (q *request) append(b []byte) []byte {
-	b = wire.AppendNode(wire.AppendNode(wire.AppendGroup(b, q.group), q.holder), q.origin)
-	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, q.boot), q.latest)
-	return binary.BigEndian.AppendUint64(b, q.mask)
-}
-
-func parseRequest(body []byte) (request, error) {
-	r := wire.NewReader(body)
-	q := request{r.Group(), r.Node(), flowID{r.Node(), r.Uint32()}, r.Uint32(), r.Uint64()}
-	return q, r.Err()
-}
+// viaBackbone, in a note, has the backbone relay the packet and not only the tree. The other bits are the router's.
+const viaBackbone = 0x80

@@ -15,18 +15,14 @@ import (
 )
 
 var (
-	testGroup   = netip.MustParseAddr("239.1.1.1")
-	testAdvert  = advert{root: 1, round: 0xfffe, flags: isChild | hasSpare, cost: 1.5, path: []wire.NodeID{3, 2}, children: []wire.NodeID{9}}
-	testOffers  = []offer{{flowID{1, 0xb007}, 0x0102, viaBackbone | 5}}
-	testRequest = request{testGroup, 9, flowID{1, 0xb007}, 0x0102, 1<<63 | 1}
+	testGroup  = netip.MustParseAddr("239.1.1.1")
+	testAdvert = advert{root: 1, round: 0xfffe, flags: isChild | hasSpare, cost: 1.5, path: []wire.NodeID{3, 2}, children: []wire.NodeID{9}}
 
 	golden = []struct {
 		wire.Message
 		bytes string
 	}{
 		{wire.Message{Type: 32, Body: testAdvert.append(nil, testGroup)}, "04ef010101 00000001 fffe 22 0180 02 00000003 00000002 01 00000009"},
-		{wire.Message{Type: 33, Body: appendSummary(nil, testGroup, testOffers)}, "04ef010101 01 00000001 0000b007 00000102 85"},
-		{wire.Message{Type: 34, Body: testRequest.append(nil)}, "04ef010101 00000009 00000001 0000b007 00000102 8000000000000001"},
 	}
 )
 
@@ -42,18 +38,12 @@ func TestLayouts(t *testing.T) {
 	if _, err := a.parse(longer[0]); err != nil || !reflect.DeepEqual(a, testAdvert) {
 		t.Errorf("%+v, %v", a, err)
 	}
-	if _, offers, err := parseSummary(longer[1], nil); err != nil || !reflect.DeepEqual(offers, testOffers) {
-		t.Errorf("%+v, %v", offers, err)
-	}
-	if q, err := parseRequest(longer[2]); err != nil || q != testRequest {
-		t.Errorf("%+v, %v", q, err)
-	}
 }
 
 func TestTheLongestMessagesFit(t *testing.T) {
 	group := netip.MustParseAddr("ff05::1")
 	a := advert{path: make([]wire.NodeID, maxListed), children: make([]wire.NodeID, 2*maxListed)}
-	if size := max(len(a.append(nil, group)), len(appendSummary(nil, group, make([]offer, maxOffers)))); size > wire.MaxMessage {
+	if size := len(a.append(nil, group)); size > wire.MaxMessage {
 		t.Errorf("%d bytes", size)
 	}
 }
@@ -67,7 +57,7 @@ func TestCutMessagesAreRefused(t *testing.T) {
 			}
 		}
 	}
-	if err := env.Protocol.Receive(0, 3, wire.Message{Type: typeRequest + 1}); !errors.Is(err, protocol.ErrUnknownMessage) {
+	if err := env.Protocol.Receive(0, 3, wire.Message{Type: wire.TypeRequest + 1}); !errors.Is(err, protocol.ErrUnknownMessage) {
 		t.Errorf("an unknown type: %v", err)
 	}
 	if groups := env.Protocol.Groups(); len(groups) > 0 {
@@ -94,8 +84,8 @@ func FuzzReceive(f *testing.F) {
 			env.RunUntil(env.Now + time.Second)
 			r.AppendNote(env.Now, nil, []wire.NodeID{3})
 		}
-		if len(r.Groups()) > 0 || r.flowCount != 0 || r.entryCount != 0 {
-			t.Errorf("left with %v, %d flows and %d entries", r.Groups(), r.flowCount, r.entryCount)
+		if len(r.Groups()) > 0 || r.entryCount != 0 {
+			t.Errorf("left with %v and %d entries", r.Groups(), r.entryCount)
 		}
 	})
 }

@@ -6,6 +6,9 @@ import (
 	"github.com/mcastd/mcastd/pkg/protocol"
 )
 
+// trafficLifetime is how long a group's rhythm is remembered.
+const trafficLifetime = 30 * time.Second
+
 // gapGrowth bounds what one pause adds to twice the longest gap, so that an outage
 // does not make the node patient with the next.
 const gapGrowth = 50 * time.Millisecond

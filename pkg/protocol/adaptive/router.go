@@ -13,8 +13,7 @@ import (
 
 const (
 	controlJitter = 5 * time.Millisecond
-	// State is bounded by these averages, at the most groups.
-	flowsPerGroup   = 8
+	// State is bounded by this average, at the most groups.
 	entriesPerGroup = 16
 )
 
@@ -26,8 +25,8 @@ type router struct {
 	// pace is the hello interval that is expected of the neighbours.
 	pace   timers.Timeout
 	groups *protocol.Table[group]
-	// flowCount and entryCount are of all groups.
-	flowCount, entryCount int
+	// entryCount is of all groups.
+	entryCount int
 
 	around   *cds.Neighborhood
 	hellos   int // sent so far, up to youngHellos
@@ -37,11 +36,8 @@ type router struct {
 	deaf        bool
 	fastestMbps float64 // as of the latest tick
 
-	requests, resends protocol.Bucket
-
 	// Storage that is used again.
 	heard    advert
-	offers   []offer
 	nextHops []wire.NodeID
 	body     []byte
 }
@@ -76,16 +72,10 @@ func (r *router) Leave(now time.Duration, addr netip.Addr) {
 }
 
 func (r *router) Receive(now time.Duration, from wire.NodeID, message wire.Message) error {
-	switch message.Type {
-	case typeAdvert:
-		return r.receiveAdvert(now, from, message.Body)
-	case typeSummary:
-		return r.receiveSummary(now, from, message.Body)
-	case typeRequest:
-		return r.receiveRequest(now, from, message.Body)
-	default:
+	if message.Type != typeAdvert {
 		return protocol.ErrUnknownMessage
 	}
+	return r.receiveAdvert(now, from, message.Body)
 }
 
 func (r *router) Advance(now time.Duration) {
@@ -94,7 +84,6 @@ func (r *router) Advance(now time.Duration) {
 	r.groups.Sweep(func(g *group) bool {
 		g.hasten(now)
 		g.advanceTree(now)
-		g.advanceRepair(now)
 		return g.inUse()
 	})
 }

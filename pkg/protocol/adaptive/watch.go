@@ -25,7 +25,7 @@ func (g *group) call(now time.Duration) {
 func (g *group) stopCalling() { g.calls, g.callAt = 0, protocol.Never }
 
 func (g *group) heardParent(now time.Duration, parent *entry) {
-	if slices.Contains(parent.children, g.self) || len(parent.children) == maxListed {
+	if !g.attached() || slices.Contains(parent.children, g.self) || len(parent.children) == maxListed {
 		g.stopCalling()
 	} else if g.callAt == protocol.Never {
 		g.call(now)
@@ -35,20 +35,28 @@ func (g *group) heardParent(now time.Duration, parent *entry) {
 // heardPacket has watchParent run when the next one is overdue.
 func (g *group) heardPacket(now time.Duration) {
 	g.traffic.add(now)
-	if g.probed = false; g.parent != 0 && g.attached() {
+	g.probed = false
+	if g.parent != 0 && g.attached() {
 		g.env.Wake(g.traffic.overdue(g.patience(g.parent)))
 	}
 }
 
-// watchParent calls the parent when a steady stream stops, and leaves one that does not answer.
+// expectParent follows a packet sent toward the root. The parent is called unless it is heard within a time.
+func (g *group) expectParent(now, within time.Duration) {
+	if g.upwardAt == protocol.Never || g.heardSince(g.parent, g.upwardAt) {
+		g.upwardAt, g.upwardWait = now, within
+		g.env.Wake(now + within)
+	}
+}
+
+// watchParent calls the parent when a steady stream stops or packets go to it in silence,
+// and leaves one that does not answer.
 func (g *group) watchParent(now time.Duration) {
-	if g.parent == 0 || !g.attached() {
+	if g.parent == 0 {
 		return
 	}
-	if !g.probed && g.calls == 0 && protocol.Due(g.env, now, g.traffic.overdue(g.patience(g.parent))) {
-		if g.probed = true; !g.heardSince(g.parent, g.traffic.last+g.traffic.longestGap+g.patience(g.parent)) {
-			g.call(now)
-		}
+	if g.calls == 0 && (g.streamStopped(now) || g.upwardInSilence(now)) {
+		g.call(now)
 	}
 	switch {
 	case !protocol.Due(g.env, now, g.callAt):
@@ -58,6 +66,25 @@ func (g *group) watchParent(now time.Duration) {
 		g.stopCalling()
 		g.giveUpOn(now, g.parent)
 	}
+}
+
+// streamStopped is true once for each silence in which the parent has not been heard either.
+func (g *group) streamStopped(now time.Duration) bool {
+	patience := g.patience(g.parent)
+	if !g.attached() || g.probed || !protocol.Due(g.env, now, g.traffic.overdue(patience)) {
+		return false
+	}
+	g.probed = true
+	return !g.heardSince(g.parent, g.traffic.last+g.traffic.longestGap+patience)
+}
+
+func (g *group) upwardInSilence(now time.Duration) bool {
+	sentAt := g.upwardAt
+	if sentAt == protocol.Never || !protocol.Due(g.env, now, sentAt+g.upwardWait) {
+		return false
+	}
+	g.upwardAt = protocol.Never
+	return !g.heardSince(g.parent, sentAt)
 }
 
 // callsDue doubles for each sign that the silence may be chance.

@@ -1,0 +1,114 @@
+package node
+
+import (
+	"github.com/mcastd/mcastd/pkg/forward"
+	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
+)
+
+// repairs reports whether the router repairs its protocol's packets.
+func (n *Node) repairs() bool { return n.protocol.repaired != nil }
+
+func (n *Node) configureRepair() {
+	if n.repairs() {
+		n.repairWindow = n.protocol.repaired.RepairWindow()
+		n.repair.Configure(n.repairWindow, n.settings.Limits.QueueBytes)
+	}
+}
+
+// sighted tells repair of a copy that has come, or of a packet that is offered.
+func (n *Node) sighted(flow *forward.Flow, packet *protocol.Packet, need protocol.Need, isCopy bool) {
+	n.repair.Heard(n.now, flow, &forward.Sighting{
+		From: packet.From, Sequence: packet.Sequence, Note: packet.Note, Copy: isCopy, First: packet.First,
+		NeededSince: need.Since, Feeder: need.Feeder,
+	})
+}
+
+// sightedCopy is sighted for a copy from another origin.
+func (n *Node) sightedCopy(in *incoming) {
+	in.flow.Urgent = classOf(in.flow, in.payload) == wire.ClassVoice
+	n.sighted(in.flow, &in.packet, n.protocol.need(n.now, &in.packet), true)
+}
+
+// prepareRepair keeps a packet, or has it kept once it has left.
+func (n *Node) prepareRepair(out *outgoing, packet *protocol.Packet, decision *protocol.Decision) {
+	sending := !packet.Relayed && sends(decision)
+	switch {
+	case !packet.First && !sending:
+	case !n.repairs():
+		if decision.Keep > 0 {
+			n.cache.Keep(out.flow, &out.header, out.payload, n.now+decision.Keep)
+		}
+	case n.repairWindow == 0:
+	case sending:
+		n.repair.Sending(n.now, out.flow, &out.header, out.payload, decision.Note, n.risk(out, decision))
+	default:
+		n.cache.Keep(out.flow, &out.header, out.payload, n.now+n.repairWindow)
+		if len(decision.Audience) > 0 {
+			n.repair.Trusted(n.now, out.flow, packet.Sequence)
+		}
+	}
+}
+
+// markForRepair adds the router's part to the header of a packet that is leaving.
+func (n *Node) markForRepair(p *forward.Outbound) {
+	if n.repairWindow == 0 {
+		return
+	}
+	p.Header.Note = p.Header.Note&^wire.HistoryMask | p.Flow.History(p.Header.Sequence)
+}
+
+func (n *Node) packetLeft(p *forward.Outbound) {
+	if n.repairWindow > 0 {
+		n.repair.Left(n.now, p.Flow, &p.Header, p.Payload)
+	}
+}
+
+func (n *Node) packetShed(flow *forward.Flow, sequence uint32) {
+	if n.repairs() {
+		n.repair.Shed(flow, sequence)
+	}
+}
+
+// repairWithHello has offers and requests share a hello's packet. A flow is offered in the one or two after its latest packet.
+func (n *Node) repairWithHello() {
+	if n.repairs() {
+		n.repair.OfferRecent(n.now, n.now-n.hello.interval*3/2)
+		n.repair.RequestEarly(n.now)
+	}
+}
+
+func (n *Node) receiveOffers(from wire.NodeID, body []byte) error {
+	offers := &n.receivedOffers
+	if err := offers.Parse(body); err != nil {
+		return err
+	}
+	for _, offer := range offers.Flows {
+		packet := protocol.Packet{Group: offers.Group, Origin: offer.Origin, Boot: offer.Boot, Sequence: offer.Latest, Note: offer.Note, From: from}
+		need := n.protocol.need(n.now, &packet)
+		if offer.Origin == n.id || need.Since == protocol.Never || n.repairWindow == 0 || !n.policy.Carries(offers.Group) {
+			continue
+		}
+		if _, flow := n.openFlow(forward.FlowKey{Origin: offer.Origin, Boot: offer.Boot, Group: offers.Group}); flow != nil {
+			n.sighted(flow, &packet, need, false)
+		}
+	}
+	return nil
+}
+
+// receiveRequest takes a request or a refusal.
+func (n *Node) receiveRequest(from wire.NodeID, message wire.Message) error {
+	var request wire.Request
+	if err := request.Parse(message.Body); err != nil {
+		return err
+	}
+	flow := n.flows.Find(forward.FlowKey{Origin: request.Origin, Boot: request.Boot, Group: request.Group})
+	switch {
+	case flow == nil || request.To != n.id || !n.repairs():
+	case message.Type == wire.TypeRefusal:
+		n.repair.Refused(n.now, flow, from, &request)
+	default:
+		n.repair.Requested(n.now, flow, from, &request)
+	}
+	return nil
+}
