@@ -132,7 +132,7 @@ test-wifi-service: guest trial-deb ## Follow the deployment guide under systemd 
 
 # On a real clock, an emulated processor cannot keep up with five daemons.
 bench-wifi: export WIFI_VM_CLOCK := virtual
-bench-wifi: export WIFI_VM_TIMEOUT ?= $(shell echo $$((1800 * $(or $(COUNT),1))))
+bench-wifi: export WIFI_VM_TIMEOUT ?= $(shell echo $$((5400 * $(or $(COUNT),1))))
 bench-wifi: guest ## Compare with batman-adv on lossy Wi-Fi in that guest; RUN=regexp, COUNT=runs
 	e2e/wifi/wifi-vm.sh $(GUEST) ./guest.sh bench '$(or $(value RUN),.)' $(or $(COUNT),1)
 

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcastd/mcastd/internal/base/cli"
+	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/bench"
 	"github.com/mcastd/mcastd/internal/router/protocols"
 )
@@ -20,7 +21,7 @@ import (
 type benchSettings struct {
 	bench.Plan
 	protocols, modes []string
-	nrlsmf           string
+	nrlsmf, links    string
 	keys, json       bool
 }
 
@@ -39,9 +40,11 @@ func benchCommand() *cobra.Command {
 		Short: "Measure real daemons, and nrlsmf beside them",
 		Long: "Measure real daemons, and nrlsmf beside them.\n\n" +
 			"With no case named, it runs these. One run of a case takes a router 15 to 50 seconds.\n\n" +
-			usual.String() + "\nThese take longer, and run only when named:\n\n" + strings.TrimRight(onRequest.String(), "\n"),
+			usual.String() + "\nThese run only when named:\n\n" + strings.TrimRight(onRequest.String(), "\n"),
 		Example: `  mcastlab bench lossy repair --protocol adaptive,cpuma
   mcastlab bench dense --runs 10 --json
+  mcastlab bench picture video voice
+  mcastlab bench measured --links configs/scenarios/village.csv
   mcastlab bench speed --keys
   mcastlab bench speed --nrlsmf ./nrlsmf --nrlsmf-mode flood`,
 		ValidArgs: bench.CaseNames(),
@@ -58,6 +61,7 @@ func benchCommand() *cobra.Command {
 	flags.StringVar(&s.Mcastd, "mcastd", "", "the daemon's `PATH` (default: beside mcastlab, on the PATH, or built in)")
 	flags.StringVar(&s.nrlsmf, "nrlsmf", "", "also measure the nrlsmf at `PATH`")
 	flags.StringSliceVar(&s.modes, "nrlsmf-mode", bench.NrlsmfModes(), "the modes of nrlsmf to measure, as `MODE,...`")
+	flags.StringVar(&s.links, "links", "", "the table of links for the case measured, as a CSV `FILE`")
 	flags.IntVar(&s.Runs, "runs", 3, "the `NUMBER` of runs of each case for each router")
 	flags.DurationVar(&s.Settle, "settle", 0, "the `TIME` for routes to form, in place of each case's own")
 	flags.DurationVar(&s.Duration, "duration", 0, "the `TIME` to measure for, in place of each case's own")
@@ -92,6 +96,13 @@ func (s *benchSettings) choose(cmd *cobra.Command, names []string) error {
 		if !slices.ContainsFunc(s.Cases, func(other bench.Case) bool { return other.Name == name }) {
 			s.Cases = append(s.Cases, c)
 		}
+	}
+	if given("links") {
+		table, err := lab.LoadLinks(s.links)
+		if err != nil {
+			return err
+		}
+		s.Links = &table
 	}
 	if err := s.chooseProtocols(given("mcastd")); err != nil {
 		return err

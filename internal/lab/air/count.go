@@ -59,19 +59,19 @@ func (a *Air) countFrames(port netlink.Link) error {
 		dataSlot:             frames(wire.KindData),
 		unicastControlSlot:   frames(wire.KindControl),
 		challengeSlot:        frames(wire.KindChallenge),
-		broadcastControlSlot: udpTo(numbers.ControlGroup),
+		broadcastControlSlot: udpTo(numbers.ControlGroup, 32),
 	})
 }
 
 // CountBareIP is for a router that relays IP packets as they are. Until the radio
-// is unplugged, its UDP to an IPv4 group counts as data, and its other UDP as control.
+// is unplugged, its UDP to the /24 of an IPv4 group counts as data, and its other UDP as control.
 func (r *Radio) CountBareIP(group netip.Addr) error {
 	r.air.mu.Lock()
 	defer r.air.mu.Unlock()
 	if r.port == nil {
 		return fmt.Errorf("%s is unplugged", r)
 	}
-	return r.air.count(r.port, map[slot]match{bareDataSlot: udpTo(group), bareControlSlot: anyUDP()})
+	return r.air.count(r.port, map[slot]match{bareDataSlot: udpTo(group, 24), bareControlSlot: anyUDP()})
 }
 
 func anyUDP() match {
@@ -81,8 +81,9 @@ func anyUDP() match {
 	}
 }
 
-func udpTo(destination netip.Addr) match {
-	return append(anyUDP(), netlink.TcU32Key{Off: 16, Mask: 0xffffffff, Val: binary.BigEndian.Uint32(destination.AsSlice())})
+func udpTo(destination netip.Addr, prefixBits int) match {
+	mask := ^uint32(0) << (32 - prefixBits)
+	return append(anyUDP(), netlink.TcU32Key{Off: 16, Mask: mask, Val: binary.BigEndian.Uint32(destination.AsSlice()) & mask})
 }
 
 // The kernel keeps statistics for an action, so each kind of frame is moved to

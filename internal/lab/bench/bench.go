@@ -4,7 +4,9 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/internal/lab"
@@ -18,7 +20,8 @@ type Plan struct {
 	Cases   []Case
 	Routers []Router
 	Runs    int
-	Mcastd  string // the daemon's binary, or "" for the built-in one
+	Mcastd  string        // the daemon's binary, or "" for the built-in one
+	Links   *lab.Topology // the table of links for the case that takes one
 	// Settle and Duration replace those of every case, unless they are zero.
 	Settle, Duration time.Duration
 }
@@ -26,14 +29,32 @@ type Plan struct {
 // Trials is the number of meshes on which the plan measures.
 func (p Plan) Trials() int { return len(p.Cases) * p.Runs * len(p.Routers) }
 
-// Validate refuses a case with a router that it cannot measure.
+// Validate refuses a case that lacks something, or has a router that it cannot measure.
 func (p Plan) Validate() error {
 	for _, c := range p.Cases {
+		if c.available != nil {
+			if err := c.available(); err != nil {
+				return fmt.Errorf("cannot run the case %s: %w", c.Name, err)
+			}
+		}
 		for _, router := range p.Routers {
 			if err := c.admit(router); err != nil {
 				return err
 			}
 		}
+	}
+	return p.validateLinks()
+}
+
+func (p Plan) validateLinks() error {
+	wanted := slices.ContainsFunc(p.Cases, func(c Case) bool { return c.onTable })
+	switch {
+	case wanted && p.Links == nil:
+		return errors.New("the case measured needs --links FILE")
+	case !wanted && p.Links != nil:
+		return errors.New("--links is only for the case measured: name that too")
+	case wanted && len(usablePart(*p.Links)) == 0:
+		return fmt.Errorf("the table has no link that delivers %.0f%% both ways", 100*(1-usableLoss))
 	}
 	return nil
 }

@@ -10,16 +10,20 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/lab"
+	"github.com/mcastd/mcastd/internal/lab/air"
 )
 
 // Case is a mesh, and something to measure on it.
 type Case struct {
 	Name, About string
-	OnRequest   bool // it runs only when named
-	mcastdOnly  bool // it uses the control socket
-	openOnly    bool // it sends frames, and has no key
+	OnRequest   bool         // it runs only when named
+	mcastdOnly  bool         // it uses the control socket
+	openOnly    bool         // it sends frames, and has no key
+	onTable     bool         // its mesh is the plan's table of links, and it has no layout
+	available   func() error // if set, says what the machine lacks
 	layout      func(*rand.Rand) layout
-	// The layout's senders stream for settle, so that routes form. Then measure has duration.
+	prepare     func(*trial) error // if set, gives the trial its flows
+	// The flows, or else the layout's senders, stream for settle, so that routes form. Then measure has duration.
 	settle, duration time.Duration
 	measure          func(context.Context, *trial) error
 	figures          []figure // those that measure records
@@ -43,7 +47,7 @@ var (
 // Cases lists all that can be measured.
 func Cases() []Case {
 	const s = time.Second
-	return []Case{
+	cases := []Case{
 		{
 			Name: "lossy", About: "five hops that each lose 20%", layout: always(across(5, 0.2)),
 			settle: 12 * s, duration: 25 * s, measure: measureCost, figures: costFigures, statistic: mean,
@@ -84,6 +88,7 @@ func Cases() []Case {
 			OnRequest: true, mcastdOnly: true, openOnly: true,
 		},
 	}
+	return append(cases, mediaCases()...)
 }
 
 // CaseNames lists the names of Cases.
@@ -126,11 +131,16 @@ func measureCost(ctx context.Context, t *trial) error {
 	if _, err := t.tally(ctx, packets); err != nil {
 		return err
 	}
+	return t.recordFrames(before, len(packets))
+}
+
+// recordFrames shares the frames since an earlier reading among some packets.
+func (t *trial) recordFrames(before air.Usage, packets int) error {
 	after, err := t.Usage()
 	if err != nil {
 		return err
 	}
-	used, count := after.Since(before), float64(len(packets))
+	used, count := after.Since(before), float64(packets)
 	t.record(frames, float64(used.Data.Frames+used.Control.Frames)/count)
 	t.record(dataFrames, float64(used.Data.Frames)/count)
 	t.record(controlFrames, float64(used.Control.Frames)/count)

@@ -27,6 +27,11 @@ func across(hops int, loss float64) layout {
 	return layout{line, []int{1}, []int{hops + 1}}
 }
 
+// listening is a line with receivers, but no sender to stream while it settles.
+func listening(hops int, loss float64, receivers ...int) layout {
+	return layout{Topology: across(hops, loss).Topology, receivers: receivers}
+}
+
 // scattered drops nodes on the unit square until they fall connected. The range
 // is 0.32 for 30 nodes, and covers as many nodes for any other number.
 func scattered(nodes, senders, receivers int) func(*rand.Rand) layout {

@@ -28,6 +28,8 @@ type trial struct {
 	duration  time.Duration
 	senders   []*traffic.Sender
 	receivers []*traffic.Receiver
+	flows     []flow
+	bulk      flow // of overload, and silent while the mesh settles
 	sockets   []io.Closer
 	figures   Figures
 }
@@ -35,7 +37,7 @@ type trial struct {
 // try gives every router the same mesh and the same times for the same seed.
 func (p Plan) try(ctx context.Context, c Case, router Router, seed int) (_ Figures, err error) {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
-	layout := c.layout(random)
+	layout := p.layoutOf(c, random)
 	mesh, err := lab.New(layout.Topology, lab.Options{Mcastd: p.Mcastd})
 	if err != nil {
 		return nil, err
@@ -48,10 +50,15 @@ func (p Plan) try(ctx context.Context, c Case, router Router, seed int) (_ Figur
 	if err := t.open(layout); err != nil {
 		return nil, err
 	}
+	if c.prepare != nil {
+		if err := c.prepare(t); err != nil {
+			return nil, err
+		}
+	}
 	if c.settle > 0 {
 		// Runs would otherwise all meet a router's timers in the same phase.
 		settle := time.Duration(float64(cmp.Or(p.Settle, c.settle)) * (1 + random.Float64()/4))
-		if _, err := t.stream(ctx, usual, settle); err != nil {
+		if err := t.settle(ctx, settle); err != nil {
 			return nil, err
 		}
 	}
@@ -64,6 +71,22 @@ func (p Plan) try(ctx context.Context, c Case, router Router, seed int) (_ Figur
 	return t.figures, err
 }
 
+func (p Plan) layoutOf(c Case, random *rand.Rand) layout {
+	if c.onTable {
+		return castOn(*p.Links, random)
+	}
+	return c.layout(random)
+}
+
+func (t *trial) settle(ctx context.Context, duration time.Duration) (err error) {
+	if len(t.flows) > 0 {
+		_, err = playTogether(ctx, t.flows, duration)
+	} else {
+		_, err = t.stream(ctx, usual, duration)
+	}
+	return err
+}
+
 func (t *trial) open(l layout) error {
 	for _, node := range l.receivers {
 		if _, err := t.join(node); err != nil {
@@ -71,16 +94,22 @@ func (t *trial) open(l layout) error {
 		}
 	}
 	for _, node := range l.senders {
-		sender, err := traffic.NewSender(t.Node(node), group)
+		sender, err := t.newSender(node, group)
 		if err != nil {
 			return err
 		}
-		t.senders, t.sockets = append(t.senders, sender), append(t.sockets, sender)
-		if err := ipv4.NewPacketConn(sender.Conn).SetMulticastTTL(t.router.ttl); err != nil {
-			return err
-		}
+		t.senders = append(t.senders, sender)
 	}
 	return nil
+}
+
+func (t *trial) newSender(node int, to netip.AddrPort) (*traffic.Sender, error) {
+	sender, err := traffic.NewSender(t.Node(node), to)
+	if err != nil {
+		return nil, err
+	}
+	t.sockets = append(t.sockets, sender)
+	return sender, ipv4.NewPacketConn(sender.Conn).SetMulticastTTL(t.router.ttl)
 }
 
 func (t *trial) join(node int) (*traffic.Receiver, error) {

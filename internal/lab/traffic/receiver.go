@@ -13,13 +13,15 @@ import (
 type Receiver struct {
 	conn *net.UDPConn
 
-	mu    sync.Mutex
-	heard map[label]arrival
+	mu     sync.Mutex
+	heard  map[label]arrival
+	newest map[uint32]uint32 // the highest number that has come from each sender
 }
 
 type arrival struct {
-	first  time.Time
-	copies int
+	first     time.Time
+	copies    int
+	overtaken bool // a later datagram of its sender came first
 }
 
 // Join joins a group on the named device, or with "" on the one that the
@@ -35,7 +37,7 @@ func Join(host Host, group netip.AddrPort, device string) (*Receiver, error) {
 // Receive counts what arrives on a socket whose joins the caller makes.
 func Receive(conn *net.UDPConn) *Receiver {
 	_ = conn.SetReadBuffer(4 << 20) // the default is enough for all but bursts
-	r := &Receiver{conn: conn, heard: map[label]arrival{}}
+	r := &Receiver{conn: conn, heard: map[label]arrival{}, newest: map[uint32]uint32{}}
 	go r.listen()
 	return r
 }
@@ -74,8 +76,11 @@ func (r *Receiver) record(l label) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	heard := r.heard[l]
-	if heard.copies++; heard.copies == 1 {
+	heard.copies++
+	if heard.copies == 1 {
 		heard.first = time.Now()
+		heard.overtaken = l.number < r.newest[l.sender]
+		r.newest[l.sender] = max(l.number, r.newest[l.sender])
 	}
 	r.heard[l] = heard
 }
