@@ -2,6 +2,9 @@
 
 LINTER_VERSION := v2.12.2
 LINTER ?= bin/tools/$(LINTER_VERSION)/golangci-lint
+# Each checkout has its own cache. A shared one replays the findings of another checkout
+# under that one's paths, where the linter can no longer read the nolint comments.
+export GOLANGCI_LINT_CACHE := $(abspath bin/tools/lint-cache)
 TYPESCRIPT_VERSION := 5.9.3
 
 # Where the Wi-Fi guest's programs are built. The guest sees it as /mnt.
