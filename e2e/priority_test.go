@@ -183,6 +183,30 @@ func TestControlWaitsForRoomInTheQueue(t *testing.T) {
 	})
 }
 
+func TestLagIsTheAgeOfTheOldestUnreadFrame(t *testing.T) {
+	t.Parallel()
+	const age = 20 * time.Millisecond
+	m := newMesh(t, lab.Line(2))
+	from, to := m.openRadio(1), m.openRadio(2)
+	lag := func() time.Duration {
+		lag, err := to.Lag()
+		must(t, err)
+		return lag
+	}
+	sentAt := time.Now()
+	from.QueueFrame(wire.BroadcastMAC(), wire.ClassBestEffort, []byte{1})
+	from.Flush(0)
+	eventually(t, "the frame has waited", func() bool { return lag() >= age })
+	if got := lag(); got > time.Since(sentAt)+time.Millisecond {
+		t.Errorf("a lag of %v is more than the frame's age", got)
+	}
+	received := 0
+	must(t, to.ReadFrames(func(wire.MAC, []byte) { received++ }))
+	if got := lag(); received != 1 || got != 0 {
+		t.Errorf("%d frames were read, and left a lag of %v", received, got)
+	}
+}
+
 func TestEachClassHasItsBandInTheKernel(t *testing.T) {
 	t.Parallel()
 	m := newMesh(t, lab.Line(2))

@@ -76,6 +76,12 @@ type Sighting struct {
 
 // Heard takes what a neighbour has sent or offered. A copy has been passed to Flow.See.
 func (r *Repair) Heard(now time.Duration, flow *Flow, seen *Sighting) {
+	if seen.Copy || !r.postpone(now, flow, seen) {
+		r.take(now, flow, seen)
+	}
+}
+
+func (r *Repair) take(now time.Duration, flow *Flow, seen *Sighting) {
 	s := flow.state()
 	if r.window == 0 {
 		s.started = false // What passes meanwhile is not to be asked for later.

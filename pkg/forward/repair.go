@@ -56,7 +56,7 @@ type RepairHost interface {
 // order; only the applications do.
 //
 // gaps.go finds what is missing, requests.go asks for it, answers.go sends it again,
-// probes.go shows what has been sent, and order.go delivers.
+// probes.go shows what has been sent, and order.go delivers. lag.go allows for a slow host.
 type Repair struct {
 	host   RepairHost
 	cache  *Cache
@@ -67,6 +67,9 @@ type Repair struct {
 	timers   flowTimers
 	offering []*Flow // those that the node has lately sent
 	offers   wire.Offers
+
+	lag       time.Duration // see SetLag
+	postponed []postponedOffer
 }
 
 // repairState is a flow's part in Repair.
@@ -104,16 +107,12 @@ func (r *Repair) Configure(window time.Duration, budget int) {
 func (r *Repair) Held() int { return r.heldPool.Used() }
 
 // Deadline is when Advance next has something to do.
-func (r *Repair) Deadline() time.Duration {
-	if len(r.timers) == 0 {
-		return never
-	}
-	return r.timers[0].repair.due
-}
+func (r *Repair) Deadline() time.Duration { return min(r.timers.deadline(), r.postponedDeadline()) }
 
 // Advance does what is due.
 func (r *Repair) Advance(now time.Duration) {
-	for r.Deadline() <= now {
+	r.takePostponed(now)
+	for r.timers.deadline() <= now {
 		flow, _ := heap.Pop(&r.timers).(*Flow)
 		next := min(r.request(now, flow), r.probe(now, flow))
 		next = min(next, r.release(now, flow))
@@ -137,6 +136,13 @@ func (r *Repair) wake(flow *Flow, at time.Duration) {
 
 // flowTimers is a heap of flows by when they are due.
 type flowTimers []*Flow
+
+func (t flowTimers) deadline() time.Duration {
+	if len(t) == 0 {
+		return never
+	}
+	return t[0].repair.due
+}
 
 func (t flowTimers) Len() int           { return len(t) }
 func (t flowTimers) Less(i, j int) bool { return t[i].repair.due < t[j].repair.due }

@@ -69,8 +69,8 @@ func (r *Repair) request(now time.Duration, flow *Flow) time.Duration {
 	next := never
 	for _, g := range s.gaps {
 		next = min(next, g.openedAt+r.window)
-		if !g.abandoned {
-			next = min(next, g.askAt)
+		if !g.abandoned && g.askAt != never {
+			next = min(next, g.askAt+r.lag)
 		}
 	}
 	return next
@@ -91,7 +91,7 @@ func (r *Repair) askDue(now, dueBy time.Duration, flow *Flow) {
 	requests := batch{flow: flow}
 	gaps := flow.state().gaps
 	for i := range gaps {
-		if g := &gaps[i]; !g.abandoned && g.askAt <= dueBy {
+		if g := &gaps[i]; !g.abandoned && g.askAt <= dueBy-r.lag {
 			r.ask(now, &requests, g)
 		}
 	}

@@ -96,7 +96,7 @@ func (l *fakeLoop) dispatch() {
 	l.host.mu.Lock()
 	for _, w := range l.watches {
 		in := l.host.inboxes[w.fd]
-		if len(in.queue) > 0 || in.err != nil {
+		if len(in.queue) > 0 && in.stalledAt.IsZero() || in.err != nil {
 			readable = w.readable
 		}
 	}
@@ -136,6 +136,8 @@ type inbox struct {
 	fd           int
 	queue, batch []message
 	err          error // for the next read
+	// stalledAt, unless zero, is since when the loop has not got round to the queue.
+	stalledAt time.Time
 }
 
 func (h *fakeHost) newInbox() *inbox {

@@ -175,6 +175,15 @@ func (r *fakeRadio) ReadFrames(handle func(wire.MAC, []byte)) error {
 	return err
 }
 
+func (r *fakeRadio) Lag() (time.Duration, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.data.stalledAt.IsZero() {
+		return 0, nil
+	}
+	return time.Since(r.data.stalledAt), nil
+}
+
 func (r *fakeRadio) ReadControl(handle func(netip.Addr, []byte)) error {
 	batch, err := r.control.take()
 	for _, m := range batch {

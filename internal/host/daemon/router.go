@@ -48,6 +48,8 @@ type radioSockets interface {
 	DataFD() int
 	ControlFD() int
 	ReadFrames(handle func(from wire.MAC, frame []byte)) error
+	// Lag is how long the oldest frame that is yet to be read has waited.
+	Lag() (time.Duration, error)
 	ReadControl(handle func(from netip.Addr, packet []byte)) error
 	HasRoom(class wire.Class) bool
 	QueueFrame(to wire.MAC, class wire.Class, frame []byte)
@@ -153,6 +155,7 @@ func (r *router) attach(now time.Duration, index int, p *port) {
 	receiveFrame := func(from wire.MAC, frame []byte) { r.node.Receive(arrived, index, from, frame) }
 	r.loop.Watch(p.ControlFD(), func(now time.Duration) {
 		arrived, r.received = now, now
+		r.tellLag()
 		r.check(p, p.ReadControl(receiveControl))
 	})
 	r.loop.Watch(p.DataFD(), func(now time.Duration) {
@@ -176,6 +179,20 @@ func (r *router) watchAcks(index int, p *port) {
 			p.ReadAcks(fd, report)
 		})
 	}
+}
+
+// tellLag comes before control messages and timers, which both overtake the frames that
+// wait to be read. The node would otherwise take those frames for lost.
+func (r *router) tellLag() {
+	var longest time.Duration
+	for _, p := range r.ports {
+		if p != nil {
+			lag, err := p.Lag()
+			r.check(p, err)
+			longest = max(longest, lag)
+		}
+	}
+	r.node.SetLag(longest)
 }
 
 func (r *router) check(p *port, err error) {
@@ -207,6 +224,7 @@ func (r *router) endTurn(now time.Duration) time.Duration {
 	}
 	if r.node.Deadline() <= now {
 		r.received = now
+		r.tellLag()
 		r.node.Advance(now)
 	}
 	for index, p := range r.ports {

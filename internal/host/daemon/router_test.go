@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/mcastd/mcastd/pkg/linkmon"
 )
 
 // expectLANTraffic sends a packet each way between a host on a's LAN and an application on b.
@@ -38,6 +40,20 @@ func TestDeliveryFollowsTheApplicationsJoins(t *testing.T) {
 		b.join(groupA)
 		pass(2 * time.Second)
 		expect(t, "a packet arrived after the join", a.reaches(b), true)
+	})
+}
+
+func TestAFrameThatWaitsToBeReadIsNotAskedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b := startWiFiPair(t, linkmon.Reading{})
+		expectTraffic(t, a, b)
+		unread, packet := b.radios["wlan0"].data, a.datagram(groupA)
+		a.alter(func() {
+			unread.stalledAt = time.Now()
+			a.tap.in.push(message{data: packet})
+		})
+		pass(1500 * time.Millisecond) // A hello offers the packet meanwhile.
+		expect(t, "frames that wait", look(b, func() int { return len(unread.queue) }), 1)
 	})
 }
 

@@ -59,6 +59,7 @@ func Open(link *net.Interface, config Config, drops *status.Drops) (*Radio, erro
 		_ = closeAll(control, data)
 		return nil, err
 	}
+	lastStamp(data) // It starts the stamping that Lag needs.
 	slotSize := max(link.MTU, wifiMTU)
 	return &Radio{
 		dataIn:    newBatch[unix.RawSockaddrLinklayer](data, dataSlots, slotSize),

@@ -37,6 +37,12 @@ func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, pac
 	n.arrive(&auth.Arrival{Radio: radio, From: mac, Address: from, Kind: wire.KindControl, Frame: packet})
 }
 
+// SetLag says for how long the oldest frame that the host has yet to pass to Receive
+// has waited. A host that reads control apart from data must tell this while it is short
+// of processor time: an offer then overtakes the packets that it names, and the node
+// would ask for all of them.
+func (n *Node) SetLag(lag time.Duration) { n.repair.SetLag(lag) }
+
 // arrive counts a frame, and has the guard judge it before anything parses it.
 func (n *Node) arrive(in *auth.Arrival) {
 	r := n.radio(in.Radio)
