@@ -100,7 +100,7 @@ func (r *Repair) hasSourceBesides(now time.Duration, s *repairState, asker wire.
 func (f *Flow) History(sequence uint32) (history uint8) {
 	at, _ := f.kept.search(sequence)
 	for _, before := range slices.Backward(f.kept.all()[:at]) {
-		age := sequence - before.Header.Sequence
+		age := sequence - before.sequence
 		if age > historyBits {
 			break
 		}

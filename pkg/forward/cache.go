@@ -28,9 +28,11 @@ func (c *Cache) Used() int { return c.pool.Used() }
 
 // Keep copies a packet, if there is room, with the hops of its header.
 func (c *Cache) Keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) {
+	c.forget(flow, header.Sequence)
 	c.keep(flow, header, payload, until)
 }
 
+// keep is Keep for a packet that is not in the cache.
 func (c *Cache) keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) *Entry {
 	if flow.kept == nil {
 		flow.kept, c.flows = new(run), append(c.flows, flow)
@@ -39,7 +41,6 @@ func (c *Cache) keep(flow *Flow, header *wire.Data, payload []byte, until time.D
 		// Neighbours keep the earlier packets as long, and may yet send them.
 		flow.trustedUntil = max(flow.trustedUntil, until+resyncAfter/2)
 	}
-	c.forget(flow, header.Sequence)
 	c.trim(flow, header.Sequence)
 	entry := c.copyIn(flow, payload)
 	if entry == nil {
@@ -58,11 +59,11 @@ func (c *Cache) keep(flow *Flow, header *wire.Data, payload []byte, until time.D
 // trim frees the packets that a neighbour which has had a sequence could no longer take.
 func (c *Cache) trim(flow *Flow, sequence uint32) {
 	kept, latest := flow.kept, flow.window.latest
-	for kept.len() > 0 && wire.After(sequence-windowSize, kept.first().Header.Sequence) {
+	for kept.len() > 0 && wire.After(sequence-windowSize, kept.first().sequence) {
 		c.pool.Free(kept.remove(0))
 	}
 	// The window has disowned these as damaged.
-	for kept.len() > 0 && wire.After(kept.all()[kept.len()-1].Header.Sequence, latest) {
+	for kept.len() > 0 && wire.After(kept.last().sequence, latest) {
 		c.pool.Free(kept.remove(kept.len() - 1))
 	}
 }
@@ -92,7 +93,7 @@ func (c *Cache) forget(flow *Flow, sequence uint32) {
 // Kept returns a packet that is in a Cache, or nil. It is valid until the cache next changes.
 func (f *Flow) Kept(sequence uint32) *Entry {
 	if at, found := f.kept.search(sequence); found {
-		return f.kept.all()[at]
+		return f.kept.all()[at].entry
 	}
 	return nil
 }
@@ -102,7 +103,7 @@ func (c *Cache) Expire(now time.Duration) {
 	c.fattest = nil
 	c.flows = slices.DeleteFunc(c.flows, func(flow *Flow) bool {
 		// One that came late holds up those behind it, for no longer than it was late.
-		for flow.kept.len() > 0 && flow.kept.first().due <= now {
+		for flow.kept.len() > 0 && flow.kept.first().entry.due <= now {
 			c.pool.Free(flow.kept.remove(0))
 		}
 		if flow.kept.len() == 0 {

@@ -104,7 +104,11 @@ func (r *Repair) take(now time.Duration, flow *Flow, seen *Sighting) {
 }
 
 func (s *receiving) search(sequence uint32) (at int, found bool) {
-	return slices.BinarySearchFunc(s.gaps, sequence, func(g gap, sequence uint32) int { return int(int32(g.sequence - sequence)) })
+	// Nearly every packet comes after the last gap.
+	if len(s.gaps) == 0 || wire.After(sequence, s.gaps[len(s.gaps)-1].sequence) {
+		return len(s.gaps), false
+	}
+	return slices.BinarySearchFunc(s.gaps, sequence, func(g gap, sequence uint32) int { return compareSequences(g.sequence, sequence) })
 }
 
 // fill closes the gap of a packet that has come.

@@ -39,7 +39,7 @@ func (r *Repair) hold(flow *Flow, sequence uint32, payload []byte, due time.Dura
 	entry := r.heldPool.Keep(flow, payload)
 	if entry == nil {
 		// With no room to wait, all up to this packet go now.
-		for held.len() > 0 && wire.After(sequence, held.first().Header.Sequence) {
+		for held.len() > 0 && wire.After(sequence, held.first().sequence) {
 			r.deliverFirst(flow)
 		}
 		r.deliver(flow, sequence, payload)
@@ -48,7 +48,7 @@ func (r *Repair) hold(flow *Flow, sequence uint32, payload []byte, due time.Dura
 	at, _ := held.search(sequence)
 	entry.Header.Sequence, entry.due = sequence, due
 	if at < held.len() {
-		entry.due = min(due, held.all()[at].due)
+		entry.due = min(due, held.all()[at].entry.due)
 	}
 	held.insert(at, entry)
 }
@@ -57,8 +57,9 @@ func (r *Repair) hold(flow *Flow, sequence uint32, payload []byte, due time.Dura
 func (r *Repair) release(now time.Duration, flow *Flow) time.Duration {
 	s := flow.state()
 	for s.held.len() > 0 {
-		if first := s.held.first(); first.due > now && s.awaitsGapBefore(first.Header.Sequence) {
-			return first.due
+		first := s.held.first()
+		if first.entry.due > now && s.awaitsGapBefore(first.sequence) {
+			return first.entry.due
 		}
 		r.deliverFirst(flow)
 	}

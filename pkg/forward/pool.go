@@ -69,7 +69,11 @@ func (p *Pool) Keep(flow *Flow, payload []byte) *Entry {
 	if last := len(p.free) - 1; last >= 0 {
 		entry, p.free = p.free[last], p.free[:last]
 	} else {
-		entry = &Entry{Payload: make([]byte, 0, entrySize)}
+		// Most flows keep to one size, and a full cache of theirs then wastes no memory.
+		entry = &Entry{Payload: make([]byte, 0, stepsFor(len(payload))*sizeStep)}
+	}
+	if cap(entry.Payload) < len(payload) {
+		entry.Payload = make([]byte, 0, cost) // No usual packet outgrows it a second time.
 	}
 	entry.Flow, entry.Payload = flow, append(entry.Payload, payload...)
 	return entry

@@ -40,6 +40,17 @@ func TestPoolKeepsItsBudget(t *testing.T) {
 	}
 }
 
+func TestAnEntryIsAsLongAsItsPacketAndGrowsOnlyOnce(t *testing.T) {
+	pool := NewPool(entrySize)
+	for _, step := range []struct{ packet, buffer int }{{200, 256}, {100, 256}, {300, entrySize}, {1500, entrySize}} {
+		entry := pool.Keep(nil, make([]byte, step.packet))
+		if len(entry.Payload) != step.packet || cap(entry.Payload) != step.buffer {
+			t.Errorf("a packet of %d bytes takes %d of %d", step.packet, len(entry.Payload), cap(entry.Payload))
+		}
+		pool.Free(entry)
+	}
+}
+
 type watched struct {
 	*Watch
 	flow Flow
