@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"os"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -15,14 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	// linger is how long the loop waits without telling Go's scheduler, while events
-	// come that close together. Telling it wakes two more threads, which costs more
-	// than relaying a packet; not telling it keeps its monitor thread ticking.
-	linger = 2 * time.Millisecond
-	// longestWait fits a 32-bit timespec.
-	longestWait = time.Hour
-)
+// longestWait fits a 32-bit timespec.
+const longestWait = time.Hour
 
 // ErrStopped is the answer to a call that came after the loop had ended.
 var ErrStopped = errors.New("the daemon is stopping")
@@ -112,7 +107,7 @@ func (l *Loop) Stop() {
 // the deadline that endTurn returns at the latest.
 func (l *Loop) Run(endTurn func(now time.Duration) (deadline time.Duration)) error {
 	defer l.release()
-	busy := false
+	lingering := lingering{processors: runtime.GOMAXPROCS(0)}
 	for {
 		deadline := endTurn(l.now())
 		if l.ending {
@@ -120,22 +115,23 @@ func (l *Loop) Run(endTurn func(now time.Duration) (deadline time.Duration)) err
 		}
 		began := l.now()
 		timeout := max(0, min(deadline-began, longestWait))
-		ready, errno := l.wait(timeout, busy)
+		ready, errno := l.wait(timeout, lingering.linger())
 		if errno == unix.EINTR {
 			continue
 		} else if errno != 0 {
 			return os.NewSyscallError("ppoll", errno)
 		}
-		busy = ready && l.now()-began < linger || timeout <= linger
+		lingering.note(began, l.now(), timeout, ready)
 		l.dispatch()
 	}
 }
 
 func (l *Loop) now() time.Duration { return time.Since(l.start) }
 
-func (l *Loop) wait(timeout time.Duration, busy bool) (ready bool, errno unix.Errno) {
+// wait tells Go's scheduler only if it is not to linger.
+func (l *Loop) wait(timeout, linger time.Duration) (ready bool, errno unix.Errno) {
 	var count uintptr
-	if busy {
+	if linger > 0 {
 		l.timeout = unix.NsecToTimespec(int64(min(timeout, linger)))
 		count, _, errno = unix.RawSyscall6(unix.SYS_PPOLL,
 			uintptr(unsafe.Pointer(&l.fds[0])), uintptr(len(l.fds)), uintptr(unsafe.Pointer(&l.timeout)), 0, 0, 0)
