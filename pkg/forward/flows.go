@@ -110,6 +110,8 @@ func (f *Flow) Queued() bool { return f.queued > 0 }
 type Flows struct {
 	limit int
 	table map[FlowKey]*Flow
+	// latest is the one that was last opened. Packets come in trains, and it saves hashing each one's key.
+	latest *Flow
 }
 
 // NewFlows returns a table that refuses more than limit flows, rather than
@@ -124,11 +126,15 @@ func (t *Flows) Find(key FlowKey) *Flow { return t.table[key] }
 
 // Open returns a flow, new if need be, or nil if the table is full.
 func (t *Flows) Open(key FlowKey) *Flow {
+	if t.latest != nil && t.latest.FlowKey == key {
+		return t.latest
+	}
 	flow := t.table[key]
 	if flow == nil && len(t.table) < t.limit {
 		flow = &Flow{FlowKey: key}
 		t.table[key] = flow
 	}
+	t.latest = flow
 	return flow
 }
 
@@ -140,5 +146,6 @@ func (t *Flows) All() iter.Seq[*Flow] { return maps.Values(t.table) }
 
 // Expire forgets the flows that have ended.
 func (t *Flows) Expire(now time.Duration) {
+	t.latest = nil
 	maps.DeleteFunc(t.table, func(_ FlowKey, f *Flow) bool { return now-f.lastKnown() >= flowLifetime })
 }

@@ -120,3 +120,12 @@ func TestFullTableKeepsItsFlowsUntilTheyEnd(t *testing.T) {
 		t.Error("an ended flow kept its room")
 	}
 }
+
+func TestAnEndedFlowStartsAfreshThoughItWasTheLatest(t *testing.T) {
+	flows := NewFlows(1)
+	flows.Open(FlowKey{Origin: 1}).See(0, 1)
+	flows.Expire(flowLifetime)
+	if flows.Open(FlowKey{Origin: 1}).Started() || flows.Len() != 1 {
+		t.Error("the ended flow came back")
+	}
+}

@@ -11,6 +11,8 @@ type Table[G any] struct {
 	env    Env
 	index  map[netip.Addr]*G
 	sorted []row[G]
+	// latest is the row that was last opened. Packets come in trains, and it saves hashing each one's group.
+	latest row[G]
 }
 
 type row[G any] struct {
@@ -24,11 +26,17 @@ func NewTable[G any](env Env) *Table[G] {
 }
 
 // Find returns a group's state, or nil.
-func (t *Table[G]) Find(group netip.Addr) *G { return t.index[group] }
+func (t *Table[G]) Find(group netip.Addr) *G {
+	if group == t.latest.group {
+		return t.latest.state
+	}
+	return t.index[group]
+}
 
 // Open returns a group's state, from create if it has none. It fails with ErrLimit.
 func (t *Table[G]) Open(group netip.Addr, create func(netip.Addr) *G) (*G, error) {
-	if state := t.index[group]; state != nil {
+	if state := t.Find(group); state != nil {
+		t.latest = row[G]{group, state}
 		return state, nil
 	}
 	if len(t.sorted) >= t.env.MaxGroups() {
@@ -48,6 +56,7 @@ func (t *Table[G]) Sweep(keep func(*G) bool) {
 			return false
 		}
 		delete(t.index, r.group)
+		t.latest = row[G]{}
 		return true
 	})
 }

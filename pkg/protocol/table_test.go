@@ -31,3 +31,17 @@ func TestATableFollowsTheLimit(t *testing.T) {
 		t.Errorf("under a higher limit: %v, with %v", err, table.Groups())
 	}
 }
+
+func TestASweptGroupIsForgottenThoughItWasTheLatest(t *testing.T) {
+	table := protocol.NewTable[int](&prototest.Env{GroupLimit: 1})
+	group := netip.MustParseAddr("239.1.1.1")
+	for range 2 {
+		if _, err := table.Open(group, func(netip.Addr) *int { return new(int) }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	table.Sweep(func(*int) bool { return false })
+	if table.Find(group) != nil {
+		t.Error("the group is still found")
+	}
+}

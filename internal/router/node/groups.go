@@ -69,9 +69,18 @@ func (n *Node) leave(g *group) {
 	n.routeReleased()
 }
 
+// findGroup returns a known group, or nil.
+func (n *Node) findGroup(addr netip.Addr) *group {
+	// Packets come in trains, and this saves hashing each one's group.
+	if n.latestGroup == nil || n.latestGroup.addr != addr {
+		n.latestGroup = n.groups[addr]
+	}
+	return n.latestGroup
+}
+
 // openGroup returns a group, new if need be, or nil past the limit.
 func (n *Node) openGroup(addr netip.Addr) *group {
-	g := n.groups[addr]
+	g := n.findGroup(addr)
 	if g == nil && len(n.groups) < n.settings.Limits.Groups {
 		g = &group{
 			addr: addr, lastUsed: n.now - groupLifetime, sequence: env{n}.FirstSequence(),
@@ -106,6 +115,7 @@ func (n *Node) expireGroups() {
 		}
 		return !g.joined && len(g.held) == 0 && n.now-g.lastUsed >= groupLifetime
 	})
+	n.latestGroup = nil
 	slices.SortFunc(lapsed, func(a, b *group) int { return a.addr.Compare(b.addr) })
 	for _, g := range lapsed {
 		n.leave(g)

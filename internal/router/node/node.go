@@ -92,6 +92,7 @@ type Node struct {
 	echoes   echoes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
+	latestGroup   *group // see findGroup
 
 	flows        *forward.Flows
 	pool         *forward.Pool

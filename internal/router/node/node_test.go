@@ -282,3 +282,15 @@ func TestUnknownMessagesAreSkippedAndOtherVersionsReported(t *testing.T) {
 	b.ReceiveControl(0, 0, netip.Addr{}, packet)
 	b.mustNotice(t, "wire format")
 }
+
+func TestAGroupThatHasLapsedIsOpenedAfresh(t *testing.T) {
+	b := newBench(t, "flood", 1)
+	for range 2 {
+		b.Send(b.now, packetTo(testGroup, 1, 100))
+	}
+	b.run(2 * groupLifetime)
+	b.Send(b.now, packetTo(testGroup, 1, 100))
+	if g := b.groups[testGroup]; g == nil || g.traffic.Sent != 1 {
+		t.Errorf("the table has %+v, want a group that has sent one packet", g)
+	}
+}

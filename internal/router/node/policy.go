@@ -37,7 +37,7 @@ func (n *Node) denies(ip wire.IP) bool {
 	if len(n.policy.Rules) == 0 {
 		return false
 	}
-	if g := n.groups[ip.Destination]; g != nil {
+	if g := n.findGroup(ip.Destination); g != nil {
 		return g.treatment.Action == policy.Deny
 	}
 	return n.policy.For(ip.Destination).Action == policy.Deny

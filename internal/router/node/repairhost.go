@@ -53,7 +53,7 @@ func (h repairHost) Resend(kept *forward.Entry, note uint8, to wire.NodeID) (bro
 
 func (h repairHost) Deliver(flow *forward.Flow, payload []byte, late bool) {
 	n := h.n
-	g := n.groups[flow.Group]
+	g := n.findGroup(flow.Group)
 	switch {
 	case g == nil || !g.joined: // It has been left while the packet waited.
 		n.drop(status.DropNotOnPath)
