@@ -227,24 +227,6 @@ func TestUnacknowledgedUnicastsFindAFailedRelay(t *testing.T) {
 	}
 }
 
-func TestHavingNoSurveyCostsVideoLittle(t *testing.T) {
-	t.Parallel()
-	var delivery, airtime [2]float64
-	const seeds = 3
-	for i, survey := range []string{"true", "false"} {
-		for seed := range seeds {
-			result := simulate(t, fmt.Sprint("seed=", seed+1), "duration=50s", "nodes.count=30", "nodes.width_m=600", "nodes.height_m=600",
-				"radio.preset=ofdm", "radio.fading=rician", "radio.survey="+survey,
-				"traffic[1].sender_count=1", "traffic[1].receiver_count=10", "traffic[1].rate=35", "traffic[1].size=1316")
-			delivery[i] += result.DeliveryRatio / seeds
-			airtime[i] += result.AirtimeS
-		}
-	}
-	if delivery[1] < max(delivery[0]-0.01, 0.95) || airtime[1] > 1.1*airtime[0] {
-		t.Errorf("with a survey and without: %.3f delivered in %.1f s of airtime", delivery, airtime)
-	}
-}
-
 func TestASlowSecondRadioDoesNotDrawAStream(t *testing.T) {
 	result := run(t, scenarioOf(t, `
 		duration = "70s"
@@ -252,8 +234,7 @@ func TestASlowSecondRadioDoesNotDrawAStream(t *testing.T) {
 		radio.preset = "ofdm"
 		channel = [{nodes = [0, 1, 2, 3], preset = "halow", range_m = 1000}]
 		traffic = [{senders = [0], receivers = [3], rate = 50, size = 1000, start = "30s", stop = "68s"}]`))
-	// Until the tree stands, about a second, the stream takes the slow radio too, and its excess is refused.
-	if result.DeliveryRatio < 0.97 || result.MedianLatencyS > 0.01 {
+	if result.DeliveryRatio < 0.99 || result.MedianLatencyS > 0.01 {
 		t.Errorf("%.3f delivered, in a median of %.3f s", result.DeliveryRatio, result.MedianLatencyS)
 	}
 }

@@ -19,6 +19,9 @@ type Load struct {
 	FrameTime time.Duration
 	// Queued is how many frames wait for the radio, if the host knows.
 	Queued float64
+	// Jitter is how much the delay of the neighbours' hellos varies, as in RFC 3550, section 6.4.1.
+	// On a contended channel that is about how long a frame waits for it.
+	Jitter time.Duration
 }
 
 // Survey is what a host can tell of a radio.
@@ -87,6 +90,13 @@ func (c *Channel) Heard(bytes int) { c.frames, c.bytes = c.frames+1, c.bytes+byt
 func (c *Channel) Sent(bytes int) {
 	c.Heard(bytes)
 	c.sent++
+}
+
+// addDelayChange takes the difference between the delays of two hellos of one neighbour.
+func (c *Channel) addDelayChange(change time.Duration) {
+	// One stalled process, or one damaged timestamp, must not count for long.
+	const samples, largest = 8, 100 * time.Millisecond
+	c.load.Jitter += (min(change.Abs(), largest) - c.load.Jitter) / samples
 }
 
 // Survey takes a host's reading.

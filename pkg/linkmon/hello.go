@@ -65,13 +65,21 @@ func (m *Monitor) HeardHello(link *Link, hello *wire.Hello, self wire.NodeID) {
 	if symmetric {
 		link.endFailures()
 	}
+	m.countMissed(link)
+	link.takeReport(hello, at)
+	m.takeOneWay(link, report.OneWay)
+}
+
+// countMissed follows a hello on one link, which the neighbour's other links should have brought too.
+func (m *Monitor) countMissed(link *Link) {
+	// A link that was heard only just now has brought the same hello, sooner.
+	sameHello := min(link.LastHeard-link.hello.heardAt, time.Second) / 2
 	for _, other := range m.LinksTo(link.Node) {
-		if other.Radio != link.Radio && link.LastHeard-other.LastHeard >= other.HelloInterval {
+		silence := link.LastHeard - other.LastHeard
+		if other.Radio != link.Radio && silence >= max(other.HelloInterval, sameHello) {
 			other.missed++
 		}
 	}
-	link.takeReport(hello, at)
-	m.takeOneWay(link, report.OneWay)
 }
 
 // HeardLoss takes what a protocol's note says of the share of this node's broadcasts that
@@ -97,7 +105,9 @@ func (l *Link) takeReport(hello *wire.Hello, self int) {
 	l.use.announced, l.use.announcedAt = report.Airtime.Fraction(), now
 	if before := &l.hello; before.timed && hello.HasReport {
 		apartWhenSent := time.Duration(report.SentAt-before.sentAt) * time.Microsecond
-		l.channel.meter.addPair(l.use.lastSize-before.size, now-before.heardAt-apartWhenSent)
+		longer, later := l.use.lastSize-before.size, now-before.heardAt-apartWhenSent
+		l.channel.meter.addPair(longer, later)
+		l.channel.addDelayChange(later - timeFor(longer, l.channel.BroadcastMbps))
 	}
 	l.hello = lastHello{
 		came: true, timed: hello.HasReport, owed: hello.HasReport, measuring: report.Measuring, active: report.Active,

@@ -61,6 +61,20 @@ func TestALinkIsReportedDeadOnceHellosComeOnlyOverAnother(t *testing.T) {
 	}
 }
 
+func TestOneLostHelloDoesNotKillTheLinkThatBringsThemSooner(t *testing.T) {
+	const lag = 10 * time.Millisecond
+	m := New(DefaultConfig(), 8)
+	for second := range time.Duration(3) {
+		if second < 2 {
+			greet(m, second*time.Second, 0, hearing(0))
+		}
+		greet(m, second*time.Second+lag, 1, hearing(0))
+	}
+	if got := m.Losses(nil, 0, []wire.NodeID{other}); got[0] == wire.Whole {
+		t.Error("the link is called dead")
+	}
+}
+
 func TestTheFasterOfTwoSoundLinksIsBest(t *testing.T) {
 	m := New(DefaultConfig(), 8)
 	m.SetRadio(1, Radio{Wired: true, BroadcastMbps: 100})
