@@ -215,8 +215,9 @@ func (o *outbox) timeVoice(now time.Duration) {
 // yields reports whether a lane may have only one frame with the kernel. On a slow link
 // each frame there delays voice by many milliseconds, at every hop and again for each
 // repair. The price is that the link idles from a completion until the next try.
+// Voice itself lengthens the latency by which a window is sized, so a slow link's may be a little wide.
 func (o *outbox) yields(rank int) bool {
-	return o.yielding && rank < int(wire.ClassVoice) && o.lanes[rank].window.size == narrowest
+	return o.yielding && rank < int(wire.ClassVoice) && o.lanes[rank].window.size < 2*narrowest
 }
 
 // send serves the lanes from the top. One that must wait holds up those below it,
