@@ -17,6 +17,8 @@ const (
 	// unofferedRTOs is the wait for a packet that no neighbour has shown that it holds.
 	unofferedRTOs = 8
 	historyBits   = 7
+	// longestBacklog is the most that a flow's repairs together may wait for a busy channel.
+	longestBacklog = 500 * time.Millisecond
 )
 
 // FirstSequence is where a flow starts that follows a sequence, so that a node which
@@ -190,11 +192,27 @@ func (r *Repair) advanceTo(now time.Duration, flow *Flow, seen *Sighting) {
 		return
 	}
 	// The feeder may be missing them too, and will then send them unasked.
-	askAt := now + unofferedRTOs*r.host.Peer(flow, seen.From).RTO
+	peer := r.host.Peer(flow, seen.From)
+	askAt := now + unofferedRTOs*peer.RTO
 	for sequence := first; sequence != end; sequence++ {
 		r.open(flow, len(s.gaps), gap{sequence: sequence, openedAt: now, askAt: askAt})
 	}
 	r.wake(flow, askAt)
+	r.shedBacklog(now, flow, peer)
+}
+
+// shedBacklog gives up a flow's gaps when a full channel would take too long to fill them all. Each
+// packet sent again would then only displace a new one. They go on counting until they expire,
+// so repair starts again once the flow loses little, or the channel has room.
+func (r *Repair) shedBacklog(now time.Duration, flow *Flow, peer Peer) {
+	gaps := flow.state().gaps
+	if time.Duration(len(gaps))*peer.Yield <= longestBacklog {
+		return
+	}
+	for i := range gaps {
+		r.abandon(flow, &gaps[i], Congested)
+	}
+	r.wake(flow, now)
 }
 
 // firstOf is the earliest packet that there is reason to think a new flow has.
@@ -227,8 +245,8 @@ func (r *Repair) findHolder(now time.Duration, flow *Flow, seen *Sighting) {
 		return
 	}
 	// A packet that was only overtaken is given the time to come (RFC 8985, section 6.2). On a busy
-	// channel that is long, and many a packet is overheard from another relay meanwhile.
-	askAt := now + peer.RoundTrip/4 + peer.GiveWay/2
+	// channel that is longer, and many a packet is overheard from another relay meanwhile.
+	askAt := now + peer.RoundTrip/4 + peer.GiveWay/8
 	if !seen.Feeder {
 		askAt = now + peer.RTO
 	}

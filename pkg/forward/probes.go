@@ -10,8 +10,8 @@ import (
 const (
 	// A probe is sent if the delay that it may be expected to save is probeWorth times its airtime.
 	probeWorth = 200
-	// leastCost stands for the airtime of a link so fast that only processors count.
-	leastCost = 25 * time.Microsecond
+	// leastCost stands for the airtime of a link so fast that only the processors at its two ends count.
+	leastCost = 100 * time.Microsecond
 	// leastLoss is assumed of a link that has lost nothing lately.
 	leastLoss = 0.01
 	// pauseGrowth bounds what one pause adds to twice the longest, so that a silence

@@ -16,6 +16,8 @@ type Peer struct {
 	RoundTrip, RTO time.Duration
 	// GiveWay is the part of RTO by which repair yields to other traffic on a busy channel.
 	GiveWay time.Duration
+	// Yield is how long other traffic holds that channel for each frame that it has room for.
+	Yield time.Duration
 	// Delivery is the chance that a request and its answer both arrive. It is zero if there is no link.
 	Delivery float64
 	// Room is the share of the channel that is still to be had, from 0 to 1.
@@ -34,6 +36,8 @@ const (
 	Refused
 	// Untracked was one gap too many.
 	Untracked
+	// Congested was one of more than the channel had room to send again.
+	Congested
 )
 
 // RepairHost is the node as its Repair sees it. It may call Left and Shed from Resend.

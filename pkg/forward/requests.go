@@ -108,7 +108,9 @@ func (r *Repair) ask(now time.Duration, requests *batch, g *gap) {
 	g.tries++
 	requests.flow.state().quietUntil = now + peer.RoundTrip/2 + peer.GiveWay
 	const longestBackoff = 10
-	g.askAt = now + peer.RTO<<min(max(g.tries-evenTries(peer), 0), longestBackoff)
+	backoff := min(max(g.tries-evenTries(peer), 0), longestBackoff)
+	// Giving way is already a backoff, and doubling it too would leave few tries in the window.
+	g.askAt = now + (peer.RTO-peer.GiveWay)<<backoff + peer.GiveWay
 }
 
 // whomToAsk turns to the stand-in on every other try, once the usual neighbour has had its chance.

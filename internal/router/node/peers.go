@@ -6,6 +6,7 @@ import (
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/linkmon"
 	"github.com/mcastd/mcastd/pkg/protocol"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 const (
@@ -17,19 +18,21 @@ const (
 	controlBytes = 80
 	// fullFrom is the busy share of a channel that is full, since backoffs take the rest.
 	fullFrom = 0.9
-	// sensedPerHeard turns an estimate into what a survey would show, which includes nodes that are sensed and not heard.
-	sensedPerHeard = 1.5
-	// guessedUpTo is the most of a busy share that counts if neither a survey nor a queue bears it out.
-	guessedUpTo = 0.6
-	// giveWayFrames is how many frames repair waits for on a channel that has half of its room left.
-	giveWayFrames = 60
-	// longestGiveWay bounds that wait on a full one. It is just over a hello's interval, so that requests then go with hellos.
+	// leastRoom is taken to be left of any channel.
+	leastRoom = 0.02
+	// mostPressure bounds the frames that are taken to go before one more, however full the channel.
+	mostPressure = 8
+	// giveWayWaits is how many times a frame's wait for the channel repair gives way for.
+	giveWayWaits = 36
+	// contendedFrom is the busy share from which all of that wait is put down to other traffic.
+	contendedFrom = 0.3
+	// longestGiveWay bounds that on a full channel. It is just over a hello's interval, so that requests then go with hellos.
 	longestGiveWay = 1200 * time.Millisecond
 )
 
 // peerOf gives repair its timers for a link. On a shared channel each request and each
 // packet sent again adds to the collisions that lose others, so repair gives way there
-// as the channel fills. It never stops.
+// as the channel fills.
 func peerOf(link *linkmon.Link, urgent bool) forward.Peer {
 	load := link.Load()
 	roundTrip, known := link.QuickRoundTrip()
@@ -38,33 +41,41 @@ func peerOf(link *linkmon.Link, urgent bool) forward.Peer {
 	}
 	// The answer is a data frame, and may wait behind another.
 	roundTrip += 2 * load.FrameTime
-	room := 1.0
-	if !urgent && !link.Wired() {
-		room = roomOf(load)
+	if urgent || link.Wired() {
+		load = linkmon.Load{}
 	}
-	// Waits for a channel grow as its use over its room. With much room, repair need hardly yield.
-	pressure := 1/room - 1
-	pressure = min(pressure, pressure*pressure)
-	giveWay := min(time.Duration(giveWayFrames*float64(load.FrameTime)*pressure), longestGiveWay)
+	giveWay := giveWayFor(link, load)
 	lossOut, _ := link.LossOut()
 	return forward.Peer{
 		RoundTrip: roundTrip,
 		RTO:       2*roundTrip + granularity + giveWay,
 		GiveWay:   giveWay,
+		Yield:     yieldOf(load),
 		Delivery:  (1 - link.Loss()) * (1 - lossOut),
-		Room:      room,
+		Room:      roomOf(load),
 	}
 }
 
-func roomOf(load linkmon.Load) float64 {
-	const least = 0.02
-	if !load.Surveyed {
-		load.Busy *= sensedPerHeard
+// giveWayFor goes by how long frames are seen to wait for the channel. A busy share says less: one
+// stream can fill a channel with no collision, and hidden nodes collide on one that looks half empty.
+func giveWayFor(link *linkmon.Link, load linkmon.Load) time.Duration {
+	wait := load.Jitter
+	if !link.Features.Has(wire.FeatureRepair) {
+		wait = yieldOf(load) // Hellos of the first release are not timed.
 	}
-	if !load.Surveyed && load.Queued <= 1 {
-		load.Busy = min(load.Busy, guessedUpTo)
-	}
-	return max(1-load.Busy/fullFrom, least)
+	// On a quiet channel the delays are those of processors and drivers.
+	contended := min(load.Busy/contendedFrom, 1)
+	return min(time.Duration(giveWayWaits*contended*float64(wait)), longestGiveWay)
+}
+
+func roomOf(load linkmon.Load) float64 { return max(1-load.Busy/fullFrom, leastRoom) }
+
+// yieldOf is the wait that the busy share predicts, which grows as a channel's use over its room.
+func yieldOf(load linkmon.Load) time.Duration {
+	pressure := 1/roomOf(load) - 1
+	// With much room, a frame seldom waits at all.
+	pressure = min(pressure, pressure*pressure, mostPressure)
+	return time.Duration(pressure * float64(load.FrameTime))
 }
 
 // risk is that of a decision's worst link. A packet for no neighbour in particular
@@ -106,7 +117,8 @@ func (n *Node) voiceRepeats(size int, risk *forward.Risk) (repeats int) {
 	const (
 		// A packet of voice comes each 20 ms. Its copies may take a quarter of that, and a round trip half.
 		mostAirtime, slowRoundTrip = 5 * time.Millisecond, 10 * time.Millisecond
-		mostRepeats, bearableLoss  = 2, 0.005
+		// One loss makes several packets late, since they wait for it, and a path has several hops.
+		mostRepeats, bearableLoss = 2, 0.001
 	)
 	link := n.links.Link(risk.Worst)
 	if link == nil {

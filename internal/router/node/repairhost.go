@@ -70,7 +70,7 @@ func (h repairHost) Deliver(flow *forward.Flow, payload []byte, late bool) {
 
 var givenUpAs = map[forward.Outcome]status.Drop{
 	forward.Expired: status.DropUnrepaired, forward.Refused: status.DropRefused,
-	forward.Untracked: status.DropLimit,
+	forward.Untracked: status.DropLimit, forward.Congested: status.DropOverload,
 }
 
 func (h repairHost) Count(flow *forward.Flow, outcome forward.Outcome) {

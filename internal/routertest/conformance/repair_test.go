@@ -170,6 +170,23 @@ func TestWhatCannotBeRepairedIsCountedAndHoldsNothingUp(t *testing.T) {
 	}
 }
 
+func TestLossesThatAFullChannelHasNoRoomForAreGivenUpAtOnce(t *testing.T) {
+	m := lossyLine(t, 1, 0.3)
+	stream := meshtest.Stream{From: []int{1}, For: 10 * time.Second, Rate: 200, Size: 1400}
+	m.Survey(0.88, 28*time.Second)
+	m.Faults.Reordering = 30 * time.Millisecond // Frames wait for the channel.
+	m.Stream(stream)
+	full := m.Stream(stream)
+	if inTime := full.InTime(2, 100*time.Millisecond); inTime < len(full.Got[2])*3/4 || m.Stats(2).Drops[status.DropOverload] == 0 {
+		t.Errorf("on a full channel: %v, %d of them in time, and the drops %v", full, inTime, m.Stats(2).Drops)
+	}
+	m.Faults.Reordering = 0
+	m.Stream(stream)
+	if after := m.Stream(stream); after.Ratio() < 0.999 {
+		t.Errorf("once there is room again: %v", after)
+	}
+}
+
 func TestRepairDeliversInOrderOnAnyGraphAndThenKeepsNothing(t *testing.T) {
 	for seed := range uint64(8) {
 		m := weakMesh(t, meshtest.Scatter(15, rand.New(rand.NewPCG(seed, 9))), 0.2, meshtest.Seed(seed))

@@ -15,6 +15,8 @@ const (
 	// unicastShare is the most of a broadcast's airtime that unicasts may take in its
 	// place. They are not overheard, which costs repairs.
 	unicastShare = 0.6
+	// backboneFrames is how many copies of a packet may share one channel, on a backbone.
+	backboneFrames = 20
 )
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
@@ -57,7 +59,7 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 	case packet.Local() && g.hellos < youngHellos && (g.root == 0 || now < g.settledAt):
 		// The neighbours may have elected a backbone without this node in mind.
 		return protocol.Decision{Action: protocol.Flood, Note: viaBackbone}
-	case ours && adrift, packet.Local() && now < g.settledAt:
+	case ours && adrift, packet.Local() && g.awaitsTree(now, packet.Size):
 		return g.overBackbone(packet)
 	case packet.Flooded, packet.Note&viaBackbone != 0:
 		if packet.Flooded || g.inBackbone() || len(g.children) > 0 {
@@ -67,6 +69,14 @@ func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely boo
 		return g.overTree(now, packet, leisurely)
 	}
 	return protocol.Decision{}
+}
+
+// awaitsTree reports whether a sender still uses the backbone while its tree forms. A stream that
+// would fill the channel that way drowns the adverts, so it takes the tree as soon as that has a branch.
+func (g *group) awaitsTree(now time.Duration, size int) bool {
+	hasBranch := len(g.children) > 0 || g.parent != 0
+	backboneShare := backboneFrames * g.traffic.rate(now) * g.env.Airtime(0, size).Seconds()
+	return now < g.settledAt && (backboneShare < 1 || !hasBranch)
 }
 
 func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
@@ -85,6 +95,8 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely b
 		return id != packet.From && id != packet.Origin && (!trusting || !g.around.Linked(packet.From, id))
 	}
 	upward := g.feeds(parent) && (lacks(g.parent) || packet.Named && g.parent != packet.From && !parent.has(isChild))
+	// The root's own packets come from above, even when this node happens to overhear one first.
+	upward = upward && packet.Origin != g.root
 	if upward {
 		targets = append(targets, g.parent)
 	}

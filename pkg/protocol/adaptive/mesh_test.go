@@ -71,6 +71,18 @@ func TestAStreamLosesNothingWhileItsTreeForms(t *testing.T) {
 	}
 }
 
+func TestOnlyAStreamThatTheBackboneCanCarryWaitsForItsTreeToSettle(t *testing.T) {
+	for size, wantBackbone := range map[int]bool{40: true, 1400: false} {
+		m := meshtest.New(t, "adaptive", meshtest.Path(1, 2, 3).And(1, 4, 5, 6))
+		m.Join(group, 3)
+		m.Run(10 * time.Second)
+		tally := m.MustDeliver(meshtest.Stream{From: []int{1}, For: time.Second, Rate: 50, Size: size})
+		if flooded := tally.DataFrames[4]; flooded > 20 != wantBackbone {
+			t.Errorf("%d of 50 packets of %d bytes took the backbone", flooded, size)
+		}
+	}
+}
+
 func TestABusyGroupLeavesOutTheBackboneThatItDoesNotNeed(t *testing.T) {
 	graph := meshtest.Path(1, 2, 3).And(1, 4, 5, 6)
 	for want, options := range map[string][]meshtest.Option{"[1 2]": nil, "[1 2 4 5]": {backboneOnly}} {
@@ -294,7 +306,7 @@ func TestUnicastIsUsedOnlyWhereItSavesAirtime(t *testing.T) {
 	}
 }
 
-func TestRepairGivesWayOnAFullChannelAndComesBack(t *testing.T) {
+func TestRepairGivesWayOnAContendedChannelAndComesBack(t *testing.T) {
 	m := settled(t, meshtest.Line(3), []int{3})
 	for _, edge := range meshtest.Line(3) {
 		m.LinkAt(edge[0], edge[1], -80) // Too weak for unicast, which would hide the loss.
@@ -310,12 +322,34 @@ func TestRepairGivesWayOnAFullChannelAndComesBack(t *testing.T) {
 		return float64(tally.Control()) / float64(len(tally.Sent))
 	}
 	before := controlShare(100)
-	m.Survey(0.85, 17*time.Second)
+	m.Survey(0.85, 2*time.Minute)
+	if busyAlone := controlShare(100); busyAlone < before*3/4 {
+		t.Errorf("a busy channel on which nothing waits took the control from %.3f to %.3f", before, busyAlone)
+	}
+	m.Faults.Reordering = 30 * time.Millisecond
+	controlShare(100)
 	full := controlShare(100)
+	m.Faults.Reordering = 0
+	controlShare(100)
 	after := controlShare(100)
 	if full > before/2 || after < before*3/4 {
 		t.Errorf("control frames for each packet: %.3f with room, %.3f on a full channel, and %.3f afterwards", before, full, after)
 	}
 	// At these radios' rate this would fill the channel, but no survey or queue says so.
 	controlShare(500)
+}
+
+func TestTheRootsPacketNeverGoesUpEvenIfItIsOverheard(t *testing.T) {
+	m := settled(t, meshtest.Line(5), []int{2, 5})
+	m.LinkAt(1, 2, -80) // The root broadcasts,
+	m.Link(1, 4)        // and node 4 overhears it, but cannot be its child.
+	m.CutOneWay(4, 1)
+	m.Stream(from(1, 10*time.Second))
+	m.Tap = func(sender int, frame []byte) {
+		var header wire.Data
+		if _, err := header.Parse(frame); err == nil && sender == 4 && slices.Contains(header.NextHops, meshtest.ID(3)) {
+			t.Fatal("node 4 sent a packet to its parent")
+		}
+	}
+	m.MustDeliver(from(1, 3*time.Second))
 }
