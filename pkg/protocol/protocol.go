@@ -102,6 +102,14 @@ type LinkLister interface {
 	HasDeafRadio() bool
 }
 
+// Tracer is an Env that takes note of why routes change, as the router's does.
+type Tracer interface {
+	Env
+	// ParentChanged says that the node has another parent in a group. Zero means no
+	// parent. The reason is a constant string, so that a call costs little if nobody listens.
+	ParentChanged(group netip.Addr, from, to wire.NodeID, reason string)
+}
+
 // Env is what a router offers its protocol. None of it calls back into the protocol.
 type Env interface {
 	// Self is this node's ID.

@@ -39,7 +39,8 @@ type host struct {
 	shaper   shaper
 	policy   *policy.Policy // nil for the default
 	// delivered is every packet that this run of the router has delivered.
-	delivered map[uint32]bool
+	delivered     map[uint32]bool
+	parentChanges []ParentChange
 }
 
 func newHost(m *Mesh, number int) *host {
