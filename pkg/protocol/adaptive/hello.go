@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
-	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -16,8 +15,8 @@ func (r *router) Tick(now time.Duration) bool {
 	young := r.hellos < youngHellos
 	r.hellos = min(r.hellos+1, youngHellos)
 	r.tickedAt = now
-	if lister, ok := r.env.(protocol.LinkLister); ok {
-		r.deaf = lister.HasDeafRadio()
+	if r.lister != nil {
+		r.deaf = r.lister.HasDeafRadio()
 	}
 	r.fastestMbps = r.fastestRate()
 	r.around.ForgetUnlinked()

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/linkmon"
-	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
@@ -116,8 +115,8 @@ func (r *router) anyLossy() bool {
 
 // links is empty under an Env that cannot list them.
 func (r *router) links() []*linkmon.Link {
-	if lister, ok := r.env.(protocol.LinkLister); ok {
-		return lister.Links()
+	if r.lister != nil {
+		return r.lister.Links()
 	}
 	return nil
 }

@@ -20,6 +20,7 @@ const (
 // router is one node's part in every group.
 type router struct {
 	env    protocol.Env
+	lister protocol.LinkLister // env again, or nil if it lists no links
 	self   wire.NodeID
 	config *Config
 	// pace is the hello interval that is expected of the neighbours.
@@ -44,6 +45,7 @@ type router struct {
 
 func newRouter(env protocol.Env, config *Config) *router {
 	r := &router{env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env), tickedAt: timers.LongAgo}
+	r.lister, _ = env.(protocol.LinkLister)
 	r.pace.Follow(env, 0, config.HelloInterval)
 	r.around = cds.New(env, r.hold)
 	return r
