@@ -66,6 +66,7 @@ func TestPackage(t *testing.T) {
 		{"start", in.start},
 		{"privileges", in.privileges},
 		{"reload", in.reload},
+		{"profiles", in.profiles},
 		{"crash", in.crash},
 		{"watchdog", in.watchdog},
 		{"upgrade", in.upgrade},

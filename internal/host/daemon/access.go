@@ -22,6 +22,7 @@ type accessHost interface {
 // controlSocket is a [control.Server].
 type controlSocket interface {
 	Admit(group string) error
+	SetProfiling(on bool)
 	Serve(backend control.Backend, metrics http.Handler) error
 	Close() error
 }
@@ -38,8 +39,9 @@ type access struct {
 	stop      func() // nil unless the listener is being served
 }
 
-// set admits the configured group to the socket, and moves the listener if need be.
+// set says who may use the socket and whether it gives profiles, and moves the listener if need be.
 func (a *access) set(cfg *config.Config) error {
+	a.socket.SetProfiling(cfg.Pprof)
 	if err := a.socket.Admit(cfg.SocketGroup); err != nil || cfg.Metrics == a.listening {
 		return err
 	}

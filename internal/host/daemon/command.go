@@ -20,7 +20,7 @@ type options struct {
 	file                                string
 	interfaces, lan                     []string
 	protocol, socket, keyFile, logLevel string
-	checkConfig, removeDevice           bool
+	pprof, checkConfig, removeDevice    bool
 
 	given func(flag string) bool
 	// piped is what a pipe gave in place of a file. It cannot be read again.
@@ -53,6 +53,7 @@ SIGHUP has it read the file and the keys again.`,
 	flags.StringVar(&o.keyFile, "key-file", "", "`PATH` of the shared keys; with none the mesh is open")
 	flags.StringVarP(&o.file, "config", "c", "", "TOML `FILE` to read")
 	flags.StringVar(&o.logLevel, "log-level", defaults.Log.Level, "`LEVEL` of the log: debug, info, warn, error")
+	flags.BoolVar(&o.pprof, "pprof", false, "serve Go's profiles and traces on the control socket")
 	flags.BoolVar(&o.checkConfig, "check-config", false, "check the file and the flags, and exit")
 	flags.BoolVar(&o.removeDevice, "remove-device", false, "delete the device of a stopped daemon, and exit")
 	return cmd
@@ -134,6 +135,9 @@ func (o *options) configuration() (cfg config.Config, err error) {
 	}
 	if o.given("log-level") {
 		cfg.Log.Level = o.logLevel
+	}
+	if o.given("pprof") {
+		cfg.Pprof = o.pprof
 	}
 	if o.removeDevice { // It needs no radio.
 		err = cfg.Log.Validate()

@@ -58,12 +58,13 @@ type fakeHost struct {
 	relaxed      map[string]netstate.Filter
 	captured     []int
 
-	loop    *fakeLoop
-	inboxes []*inbox // by descriptor
-	tap     *fakeTAP // nil if there is no such interface
-	radios  map[string]*fakeRadio
-	lans    map[string]*fakeLAN
-	backend control.Backend // nil unless the control socket accepts
+	loop      *fakeLoop
+	inboxes   []*inbox // by descriptor
+	tap       *fakeTAP // nil if there is no such interface
+	radios    map[string]*fakeRadio
+	lans      map[string]*fakeLAN
+	backend   control.Backend // nil unless the control socket accepts
+	profiling bool
 }
 
 // air joins the radios of the same name on several hosts. One lock serves them all.
@@ -158,6 +159,11 @@ func (h *fakeHost) ListenControl(string) (controlSocket, error) {
 func (c fakeControl) Admit(string) error {
 	defer c.lock()()
 	return c.step("admit")
+}
+
+func (c fakeControl) SetProfiling(on bool) {
+	defer c.lock()()
+	c.profiling = on
 }
 
 func (c fakeControl) Serve(backend control.Backend, _ http.Handler) error {

@@ -130,3 +130,21 @@ func TestAReloadTakesUpNewKeysFromTheSameFile(t *testing.T) {
 		expectTraffic(t, a, b)
 	})
 }
+
+func TestAReloadSwitchesProfilesOnAndOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m := newMachine(t, nil)
+		profiling := func() bool { return m.profiling }
+		m.start(oneRadio)
+		expect(t, "profiles by default", look(m, profiling), false)
+
+		outcome, err := m.reload(oneRadio + "pprof = true")
+		must(t, err)
+		expect(t, "applied", outcome.Applied, []string{"pprof"})
+		expect(t, "profiles when asked for", look(m, profiling), true)
+
+		_, err = m.reload(oneRadio)
+		must(t, err)
+		expect(t, "profiles without the key", look(m, profiling), false)
+	})
+}

@@ -23,6 +23,7 @@ type Config struct {
 	Interfaces  []string    `toml:"interfaces"`
 	Socket      string      `toml:"socket"`
 	SocketGroup string      `toml:"socket_group"`
+	Pprof       bool        `toml:"pprof"`
 	KeyFile     string      `toml:"key_file"`
 	NodeID      wire.NodeID `toml:"node_id"` // zero for the first radio's address
 	Log         Log         `toml:"log"`

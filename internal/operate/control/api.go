@@ -73,12 +73,13 @@ type failure struct {
 }
 
 const (
-	codeBadGroup  = "bad_group"
-	codeBadWait   = "bad_wait"
-	codeNotJoined = "not_joined"
-	codeTimeout   = "timeout"
-	codeRefused   = "refused"
-	codeFailed    = "failed"
+	codeBadGroup   = "bad_group"
+	codeBadSeconds = "bad_seconds"
+	codeBadWait    = "bad_wait"
+	codeNotJoined  = "not_joined"
+	codeTimeout    = "timeout"
+	codeRefused    = "refused"
+	codeFailed     = "failed"
 )
 
 func (f *failure) Error() string { return f.Message }

@@ -15,13 +15,22 @@ const closeGrace = time.Second
 // ServeHTTP answers a listener's clients in the background, within bounds on their
 // number, time and size, until stop is called. That closes the listener.
 func ServeHTTP(listener net.Listener, handler http.Handler) (stop func()) {
-	timed := func(w http.ResponseWriter, r *http.Request) {
+	return serve(listener, timed(handler))
+}
+
+// timed ends each request's context after backendTimeout.
+func timed(handler http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), backendTimeout)
 		defer cancel()
 		handler.ServeHTTP(w, r.WithContext(ctx))
 	}
+}
+
+// serve is ServeHTTP for a handler that bounds its own time.
+func serve(listener net.Listener, handler http.Handler) (stop func()) {
 	server := &http.Server{
-		Handler:        http.MaxBytesHandler(http.HandlerFunc(timed), maxRequestBytes),
+		Handler:        http.MaxBytesHandler(handler, maxRequestBytes),
 		ReadTimeout:    exchangeTimeout,
 		WriteTimeout:   exchangeTimeout,
 		MaxHeaderBytes: maxRequestBytes,

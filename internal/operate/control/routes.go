@@ -13,6 +13,14 @@ import (
 	"github.com/mcastd/mcastd/internal/router/status"
 )
 
+// socketRoutes leaves the profiles untimed, since one takes as long as its client asks.
+func socketRoutes(api, profiles http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/", timed(api))
+	mux.Handle(profilesPath, profiles)
+	return mux
+}
+
 func routes(backend Backend, metrics http.Handler) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET "+statusPath, report(backend.Status, func(s status.Status) any { return s }))

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -22,6 +23,8 @@ type Server struct {
 	lock    *os.File
 	socket  *os.File // bound to path
 	stop    func()   // nil until it serves
+
+	profiling atomic.Bool
 }
 
 // Listen claims the socket at path, replacing one that a killed daemon left.
@@ -70,7 +73,7 @@ func (s *Server) Serve(backend Backend, metrics http.Handler) error {
 	if err != nil {
 		return explainListen(s.path, err)
 	}
-	s.stop = ServeHTTP(listener, routes(backend, metrics))
+	s.stop = serve(listener, socketRoutes(routes(backend, metrics), profileRoutes(&s.profiling)))
 	return nil
 }
 
@@ -93,6 +96,6 @@ func (s *Server) Close() error {
 	if s.madeDir != "" {
 		_ = os.Remove(s.madeDir) // stays if the daemon has stored something there
 	}
-	*s = Server{path: s.path}
+	s.madeDir, s.lock, s.socket, s.stop = "", nil, nil, nil
 	return errors.Join(errs...)
 }
