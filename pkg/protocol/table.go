@@ -63,7 +63,7 @@ func (t *Table[G]) Sweep(keep func(*G) bool) {
 
 // Groups lists the groups.
 func (t *Table[G]) Groups() []netip.Addr {
-	var groups []netip.Addr
+	groups := slices.Grow([]netip.Addr(nil), len(t.sorted))
 	for _, r := range t.sorted {
 		groups = append(groups, r.group)
 	}

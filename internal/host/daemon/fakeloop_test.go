@@ -66,6 +66,15 @@ func (l *fakeLoop) Do(ctx context.Context, f eventloop.Func) error {
 	}
 }
 
+func (l *fakeLoop) DoInSteps(ctx context.Context, step eventloop.Step) error {
+	for done := false; !done; {
+		if err := l.Do(ctx, func(now time.Duration) { done = step(now) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (l *fakeLoop) Stop() { _ = l.Do(context.Background(), func(time.Duration) { l.ending = true }) }
 
 func (l *fakeLoop) Run(endTurn func(time.Duration) time.Duration) error {

@@ -1,8 +1,8 @@
 package daemon
 
 import (
+	"context"
 	"net/netip"
-	"time"
 
 	"github.com/mcastd/mcastd/internal/operate/doctor"
 	"github.com/mcastd/mcastd/internal/operate/netstate"
@@ -50,8 +50,7 @@ func (s *supervisor) checkSources() error {
 	if err != nil || mode == netstate.FilterOff {
 		return nil //nolint:nilerr // Relax reports the same error.
 	}
-	var groups []status.Group
-	s.gate.do(func(r *router, now time.Duration) { groups = r.node.Groups(now) })
+	groups, _ := s.gate.groups(context.Background()) // It fails only with the loop, which run reports.
 	sources := s.host.Unreachable(groups)
 	if len(sources) > 0 && sources[0].Is4() {
 		return doctor.FilteredSource(sources[0])

@@ -12,6 +12,7 @@ type eventLoop interface {
 	Watch(fd int, readable eventloop.Func)
 	Unwatch(fd int)
 	Do(ctx context.Context, f eventloop.Func) error
+	DoInSteps(ctx context.Context, step eventloop.Step) error
 	Run(endTurn func(now time.Duration) (deadline time.Duration)) error
 	Stop()
 }

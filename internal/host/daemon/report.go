@@ -13,7 +13,12 @@ import (
 
 // Status is part of control.Backend.
 func (d *daemon) Status(ctx context.Context) (status.Status, error) {
+	groups, err := d.groups(ctx)
+	if err != nil {
+		return status.Status{}, err
+	}
 	report, err := ask(ctx, d.gate, (*router).status)
+	report.Groups = groups
 	host := d.supervisor.published.Load()
 	report.Interfaces = withChannels(host.interfaces, report.Interfaces)
 	report.Warnings = append(report.Warnings, host.warnings...)
@@ -47,13 +52,8 @@ func (r *router) channels() (inUse []status.Interface) {
 	return inUse
 }
 
+// status leaves out the groups, which may be too many for one turn of the loop.
 func (r *router) status(now time.Duration) status.Status {
-	groups := r.node.Groups(now)
-	for i := range groups {
-		if r.node.Carries(groups[i].Group) {
-			groups[i].JoinedBy = slices.Clone(r.joins.holders[groups[i].Group])
-		}
-	}
 	ports, portWarnings := r.reportLANs(now)
 	return status.Status{
 		Version:    version.String(),
@@ -65,7 +65,6 @@ func (r *router) status(now time.Duration) status.Status {
 		Interfaces: r.channels(),
 		LAN:        ports,
 		Neighbors:  r.node.Neighbors(now),
-		Groups:     groups,
 		Warnings:   append(r.node.Warnings(now), slices.Concat(r.joins.warnings(), portWarnings, r.unapplied)...),
 	}
 }

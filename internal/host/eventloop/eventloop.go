@@ -25,12 +25,15 @@ var ErrStopped = errors.New("the daemon is stopping")
 // Func runs on the loop. Its argument is the time since the loop was made.
 type Func func(now time.Duration)
 
+// Step is a short part of a long job. It runs on the loop, and reports whether the job is done.
+type Step func(now time.Duration) (done bool)
+
 type call struct {
-	run  Func
+	step Step
 	done chan error
 }
 
-// Loop is an event loop. Do and Stop are for other goroutines; Watch and
+// Loop is an event loop. Do, DoInSteps and Stop are for other goroutines; Watch and
 // Unwatch are for the loop's own, or for the time before Run.
 type Loop struct {
 	start    time.Time
@@ -73,8 +76,30 @@ func (l *Loop) Unwatch(fd int) {
 
 // Do runs f on the loop and waits for it. If ctx ends first, f may yet run.
 func (l *Loop) Do(ctx context.Context, f Func) error {
+	return l.await(ctx, func(now time.Duration) bool {
+		f(now)
+		return true
+	})
+}
+
+// DoInSteps runs step once in each turn until it is done, so that descriptors and deadlines
+// are served in between. Unlike a series of Do, it does not wait for the caller's goroutine
+// to get a processor after each step. If ctx ends first, one more step may yet run.
+func (l *Loop) DoInSteps(ctx context.Context, step Step) error {
+	var abandoned error
+	err := l.await(ctx, func(now time.Duration) bool {
+		abandoned = ctx.Err()
+		return abandoned != nil || step(now)
+	})
+	if err != nil {
+		return err
+	}
+	return abandoned
+}
+
+func (l *Loop) await(ctx context.Context, step Step) error {
 	done := make(chan error, 1)
-	if err := l.post(call{f, done}); err != nil {
+	if err := l.post(call{step, done}); err != nil {
 		return err
 	}
 	select {
@@ -161,8 +186,11 @@ func (l *Loop) runCalls(now time.Duration) {
 	l.calls = nil
 	l.mu.Unlock()
 	for _, c := range calls {
-		c.run(now)
-		c.done <- nil
+		if c.step(now) {
+			c.done <- nil
+		} else if err := l.post(c); err != nil {
+			c.done <- err
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -111,5 +112,47 @@ func TestACallEndsWithItsContextOrTheLoop(t *testing.T) {
 	loop.Stop()
 	if err := loop.Do(t.Context(), func(time.Duration) {}); !errors.Is(err, eventloop.ErrStopped) {
 		t.Errorf("a call after Stop returned %v", err)
+	}
+}
+
+func TestDescriptorsAreServedBetweenSteps(t *testing.T) {
+	busy := readable(t)
+	loop := start(t, never)
+	var order string
+	do(t, loop, func() { loop.Watch(busy, func(time.Duration) { order += "r" }) })
+	steps := 0
+	err := loop.DoInSteps(t.Context(), func(time.Duration) bool {
+		order += "s"
+		steps++
+		return steps == 3
+	})
+	do(t, loop, func() { loop.Unwatch(busy) })
+	if got := strings.Trim(order, "r"); err != nil || got != "srsrs" {
+		t.Errorf("steps and reads came as %q, with %v", got, err)
+	}
+}
+
+func TestStepsEndWithTheirContextOrTheLoop(t *testing.T) {
+	loop := start(t, never)
+	ctx, cancel := context.WithCancel(t.Context())
+	steps := 0
+	err := loop.DoInSteps(ctx, func(time.Duration) bool {
+		steps++
+		cancel()
+		return false
+	})
+	do(t, loop, func() {})
+	do(t, loop, func() {})
+	if !errors.Is(err, context.Canceled) || steps != 1 {
+		t.Errorf("a cancelled job took %d steps, and returned %v", steps, err)
+	}
+
+	stopSoon := sync.OnceFunc(func() { go loop.Stop() })
+	err = loop.DoInSteps(t.Context(), func(time.Duration) bool {
+		stopSoon()
+		return false
+	})
+	if !errors.Is(err, eventloop.ErrStopped) {
+		t.Errorf("a job that outlasted the loop returned %v", err)
 	}
 }

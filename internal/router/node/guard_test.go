@@ -92,8 +92,8 @@ func (p *pair) mustDeliver(packets int) {
 
 func (b *bench) mustKnowNothing(t *testing.T) {
 	t.Helper()
-	if len(b.delivered) > 0 || len(b.Neighbors(b.now)) > 0 || len(b.sources(b.now)) > 0 {
-		t.Errorf("delivered %d, and knows %v and %v", len(b.delivered), b.Neighbors(b.now), b.sources(b.now))
+	if len(b.delivered) > 0 || len(b.Neighbors(b.now)) > 0 || len(b.AppendSources(nil, b.now)) > 0 {
+		t.Errorf("delivered %d, and knows %v and %v", len(b.delivered), b.Neighbors(b.now), b.AppendSources(nil, b.now))
 	}
 }
 

@@ -1,10 +1,7 @@
 package node
 
 import (
-	"cmp"
-	"maps"
 	"math"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -82,44 +79,6 @@ func (n *Node) Channel(radio int) status.Channel {
 }
 
 func thousandths(value float64) float64 { return math.Round(value*1000) / 1000 }
-
-// Groups describes every group that is joined, routed or carried, in order of address.
-func (n *Node) Groups(now time.Duration) []status.Group {
-	addrs := slices.AppendSeq(n.protocol.Groups(), maps.Keys(n.groups))
-	slices.SortFunc(addrs, netip.Addr.Compare)
-	sources := n.sources(now)
-	groups := []status.Group{}
-	for _, addr := range slices.Compact(addrs) {
-		state := n.protocol.Describe(now, addr)
-		report := status.Group{
-			Group: addr, Relay: state.Relay, Role: cmp.Or(state.Role, "none"),
-			Core: state.Core, Parent: state.Parent, Detail: state.Detail,
-			Sources: append([]status.Source{}, sources[addr]...),
-		}
-		if g := n.groups[addr]; g != nil {
-			report.Member, report.Counters = g.joined, g.traffic
-		}
-		groups = append(groups, report)
-	}
-	return groups
-}
-
-func (n *Node) sources(now time.Duration) map[netip.Addr][]status.Source {
-	sources := map[netip.Addr][]status.Source{}
-	for flow := range n.flows.All() {
-		if !flow.Source.IsValid() { // It has only pinged.
-			continue
-		}
-		sources[flow.Group] = append(sources[flow.Group],
-			status.Source{Node: flow.Origin, Address: flow.Source, Hops: flow.Hops, AgeS: seconds(now - flow.LastNew)})
-	}
-	for group, list := range sources {
-		// A node that has restarted has two flows; the later one counts.
-		slices.SortFunc(list, func(a, b status.Source) int { return cmp.Or(cmp.Compare(a.Node, b.Node), cmp.Compare(a.AgeS, b.AgeS)) })
-		sources[group] = slices.CompactFunc(list, func(a, b status.Source) bool { return a.Node == b.Node })
-	}
-	return sources
-}
 
 // Holdings is what a node keeps of packets. It comes to nothing once they have stopped.
 type Holdings struct{ Flows, QueuedBytes, CachedBytes int }
