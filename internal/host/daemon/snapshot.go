@@ -10,7 +10,7 @@ import (
 	"github.com/mcastd/mcastd/internal/router/status"
 )
 
-// groupsPerTurn take about as long to describe as a batch of packets takes to relay.
+// groupsPerTurn keeps a turn of the loop short, and the number of turns, each with its system calls, modest.
 const groupsPerTurn = 32
 
 // groups reports every group without holding up packets for long. The loop only copies
