@@ -267,8 +267,7 @@ local common_messages = {
   { "acknowledgement", layout(group, origin, boot, sequence, hex(4, "ack.mask", "Packets acknowledged")) },
   { "echo reply", layout(group, origin, boot, echo_number, node("echo.responder", "Responder"), number(1, "echo.hops", "Hops"),
     number(1, "echo.hops_left", "Hops left"), hex(4, "echo.mask", "Requests heard")) },
-  { "refusal", layout(group, node("refusal.to", "Neighbour that is told"), origin, boot, sequence,
-    hex(8, "refusal.mask", "Packets that will not come")) },
+  false, -- The refusal is known only under a protocol whose packets are repaired.
   { "throttle", layout(group, origin, boot, number(1, "throttle.class", "Class", class_names),
     number(4, "throttle.rate", "Rate, in bytes a second")) },
 }

@@ -122,6 +122,8 @@ return function(steps)
     [33] = { "summary", layout(group, list(count, section("Flow", origin, boot, sequence, adaptive.data_note))) },
     [34] = { "request", layout(group, node("adaptive.holder", "Neighbour that is asked"), origin, boot, sequence,
       hex(8, "adaptive.mask", "Packets wanted")) },
+    [4] = { "refusal", layout(group, node("refusal.to", "Neighbour that is told"), origin, boot, sequence,
+      hex(8, "refusal.mask", "Packets that will not come")) },
   }
 
   return {

@@ -140,9 +140,9 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 		// This copy may be seconds older than what the other link has brought since.
 		n.drop(status.DropDuplicate)
 		return nil
-	case message.Type == wire.TypeOffers && n.repairs():
+	case message.Type == wire.TypeOffers && n.ownsRepair():
 		return n.receiveOffers(link.Node, message.Body)
-	case message.Type == wire.TypeRequest && n.repairs(), message.Type == wire.TypeRefusal:
+	case message.Type == wire.TypeRequest && n.ownsRepair(), message.Type == wire.TypeRefusal && n.ownsRepair():
 		return n.receiveRequest(link.Node, message)
 	case message.Type >= wire.FirstProtocolType:
 		return n.protocol.Receive(n.now, link.Node, message)

@@ -42,7 +42,7 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 	}
 
 	decision := n.protocol.route(n.now, &in.packet)
-	if n.repairs() && header.Origin != n.id {
+	if n.ownsRepair() && header.Origin != n.id {
 		n.sightedCopy(&in)
 	}
 	quiet := n.quietRadios(&decision) | n.echoingRadio(&in, &decision)
@@ -105,7 +105,7 @@ func (n *Node) deliver(in *incoming, ip wire.IP) (wanted bool) {
 		in.flow.Source, in.flow.Hops = ip.Source, in.packet.Hops
 	}
 	switch {
-	case wanted && n.repairWindow > 0:
+	case wanted && n.repairEnabled():
 		n.repair.Deliver(n.now, in.flow, in.header.Sequence, in.payload, in.group.treatment.LongestWait())
 	case wanted:
 		n.handOver(in.group, in.payload)

@@ -6,11 +6,16 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// repairs reports whether the router repairs its protocol's packets.
-func (n *Node) repairs() bool { return n.protocol.repaired != nil }
+// ownsRepair reports whether the protocol leaves repair to the router. That holds for the
+// node's whole life, and gives the router the messages of repair and their bits of a note.
+func (n *Node) ownsRepair() bool { return n.protocol.repaired != nil }
+
+// repairEnabled reports whether lost packets are in fact sent again. That needs a repair
+// window too, which an operator may set to zero while the neighbours go on offering and asking.
+func (n *Node) repairEnabled() bool { return n.repairWindow > 0 }
 
 func (n *Node) configureRepair() {
-	if n.repairs() {
+	if n.ownsRepair() {
 		n.repairWindow = n.protocol.repaired.RepairWindow()
 		n.repair.Configure(n.repairWindow, n.settings.Limits.QueueBytes)
 	}
@@ -35,11 +40,11 @@ func (n *Node) prepareRepair(out *outgoing, packet *protocol.Packet, decision *p
 	sending := !packet.Relayed && sends(decision)
 	switch {
 	case !packet.First && !sending:
-	case !n.repairs():
+	case !n.ownsRepair():
 		if decision.Keep > 0 {
 			n.cache.Keep(out.flow, &out.header, out.payload, n.now+decision.Keep)
 		}
-	case n.repairWindow == 0:
+	case !n.repairEnabled():
 	case sending:
 		n.repair.Sending(n.now, out.flow, &out.header, out.payload, decision.Note, n.risk(out, decision))
 	default:
@@ -52,27 +57,27 @@ func (n *Node) prepareRepair(out *outgoing, packet *protocol.Packet, decision *p
 
 // markForRepair adds the router's part to the header of a packet that is leaving.
 func (n *Node) markForRepair(p *forward.Outbound) {
-	if n.repairWindow == 0 {
+	if !n.repairEnabled() {
 		return
 	}
 	p.Header.Note = p.Header.Note&^wire.HistoryMask | p.Flow.History(p.Header.Sequence)
 }
 
 func (n *Node) packetLeft(p *forward.Outbound) {
-	if n.repairWindow > 0 {
+	if n.repairEnabled() {
 		n.repair.Left(n.now, p.Flow, &p.Header, p.Payload)
 	}
 }
 
 func (n *Node) packetShed(flow *forward.Flow, sequence uint32) {
-	if n.repairs() {
+	if n.ownsRepair() {
 		n.repair.Shed(flow, sequence)
 	}
 }
 
 // repairWithHello has offers and requests share a hello's packet. A flow is offered in the one or two after its latest packet.
 func (n *Node) repairWithHello() {
-	if n.repairs() {
+	if n.ownsRepair() {
 		n.repair.OfferRecent(n.now, n.now-n.hello.interval*3/2)
 		n.repair.RequestEarly(n.now)
 	}
@@ -86,7 +91,7 @@ func (n *Node) receiveOffers(from wire.NodeID, body []byte) error {
 	for _, offer := range offers.Flows {
 		packet := protocol.Packet{Group: offers.Group, Origin: offer.Origin, Boot: offer.Boot, Sequence: offer.Latest, Note: offer.Note, From: from}
 		need := n.protocol.need(n.now, &packet)
-		if offer.Origin == n.id || need.Since == protocol.Never || n.repairWindow == 0 || !n.policy.Carries(offers.Group) {
+		if offer.Origin == n.id || need.Since == protocol.Never || !n.repairEnabled() || !n.policy.Carries(offers.Group) {
 			continue
 		}
 		if _, flow := n.openFlow(forward.FlowKey{Origin: offer.Origin, Boot: offer.Boot, Group: offers.Group}); flow != nil {
@@ -104,7 +109,7 @@ func (n *Node) receiveRequest(from wire.NodeID, message wire.Message) error {
 	}
 	flow := n.flows.Find(forward.FlowKey{Origin: request.Origin, Boot: request.Boot, Group: request.Group})
 	switch {
-	case flow == nil || request.To != n.id || !n.repairs():
+	case flow == nil || request.To != n.id:
 	case message.Type == wire.TypeRefusal:
 		n.repair.Refused(n.now, flow, from, &request)
 	default:

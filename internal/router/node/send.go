@@ -49,7 +49,7 @@ func (n *Node) enter(ip wire.IP, packet []byte) bool {
 		return true // The host's LAN ports are not behind the radio.
 	}
 	g.sequence++
-	if !flow.Started() && n.repairs() && n.firstSequence == 0 {
+	if !flow.Started() && n.ownsRepair() && n.firstSequence == 0 {
 		g.sequence = forward.FirstSequence(g.sequence)
 	}
 	flow.See(n.now, g.sequence)
@@ -71,7 +71,7 @@ func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload 
 	decision := protocol.Decision{Action: protocol.Flood}
 	packet.Flooded = g.treatment.Action == policy.Flood
 	// A protocol whose packets are repaired must mark them so that relays ask for them.
-	if !packet.Flooded || n.repairs() {
+	if !packet.Flooded || n.ownsRepair() {
 		decision = n.protocol.route(n.now, &packet)
 	}
 	if packet.Flooded {
