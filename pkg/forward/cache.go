@@ -35,7 +35,8 @@ func (c *Cache) Keep(flow *Flow, header *wire.Data, payload []byte, until time.D
 // keep is Keep for a packet that is not in the cache.
 func (c *Cache) keep(flow *Flow, header *wire.Data, payload []byte, until time.Duration) *Entry {
 	if flow.kept == nil {
-		flow.kept, c.flows = new(run), append(c.flows, flow)
+		flow.kept = new(packetBuffer)
+		c.flows = append(c.flows, flow)
 	}
 	if header.Sequence == flow.window.latest {
 		// Neighbours keep the earlier packets as long, and may yet send them.
@@ -68,19 +69,21 @@ func (c *Cache) trim(flow *Flow, sequence uint32) {
 	}
 }
 
+// copyIn evicts until a packet fits. It returns nil if the flow has nothing left to evict.
 func (c *Cache) copyIn(flow *Flow, payload []byte) *Entry {
 	for {
-		if entry := c.pool.Keep(flow, payload); entry != nil {
+		entry := c.pool.Keep(flow, payload)
+		if entry != nil {
 			return entry
 		}
-		payer := flow
+		victim := flow
 		if c.fattest != nil && c.fattest.kept.len() > flow.kept.len()+1 {
-			payer = c.fattest
+			victim = c.fattest
 		}
-		if payer.kept.len() == 0 {
+		if victim.kept.len() == 0 {
 			return nil
 		}
-		c.pool.Free(payer.kept.remove(0))
+		c.pool.Free(victim.kept.remove(0))
 	}
 }
 

@@ -42,13 +42,13 @@ type Flow struct {
 	// Radios has a bit for each radio, by its index, that the latest new packet was for.
 	Radios uint64
 
-	window marks
+	window dupWindow
 	// trustedUntil is how long packets behind the latest may be merely late.
 	trustedUntil time.Duration
 	queued       int
 	lastRelease  time.Duration
 	receipt      receipt
-	kept         *run // nil unless the flow is in a Cache
+	kept         *packetBuffer // nil unless the flow is in a Cache
 	repair       *repairState
 }
 
@@ -59,7 +59,7 @@ func (f *Flow) See(now time.Duration, sequence uint32) Freshness {
 	switch {
 	case now < f.trustedUntil:
 	case freshness == Stale:
-		f.window = marks{}
+		f.window = dupWindow{}
 		freshness = f.window.see(sequence)
 	case freshness == First && f.window.sparseAfter(sequence):
 		// Each false mark ahead would swallow the true packet when its turn came.

@@ -17,8 +17,8 @@ const (
 	// unofferedRTOs is the wait for a packet that no neighbour has shown that it holds.
 	unofferedRTOs = 8
 	historyBits   = 7
-	// longestBacklog is the most that a flow's repairs together may wait for a busy channel.
-	longestBacklog = 500 * time.Millisecond
+	// maxRepairBacklog is the most that a flow's repairs together may wait for a busy channel.
+	maxRepairBacklog = 500 * time.Millisecond
 )
 
 // FirstSequence is where a flow starts that follows a sequence, so that a node which
@@ -34,13 +34,13 @@ type gap struct {
 	holder wire.NodeID
 	tries  int
 	// abandoned says that it is no longer sought. It is kept in order to tell others so.
-	abandoned       bool
-	openedAt, askAt time.Duration
+	abandoned           bool
+	openedAt, requestAt time.Duration
 }
 
-// receiving is what a node knows of a flow's packets that it lacks. The gaps are in order,
+// receiverState is what a node knows of a flow's packets that it lacks. The gaps are in order,
 // after floor and no later than latest.
-type receiving struct {
+type receiverState struct {
 	started bool
 	// latest is the latest packet that is known to exist, since latestAt.
 	latest   uint32
@@ -51,10 +51,11 @@ type receiving struct {
 	floor    uint32
 	hasFloor bool
 
-	// feeder is the neighbour that is meant to bring the packets, and standIn another that has them.
-	feeder, standIn source
-	// quietUntil spaces the requests, so that one asks for many packets.
-	quietUntil time.Duration
+	// feeder is the upstream neighbour, which is meant to bring the packets. alternate is
+	// another that has them, and is asked when the feeder does not answer.
+	feeder, alternate source
+	// holdoffUntil spaces the requests, so that one asks for many packets.
+	holdoffUntil time.Duration
 }
 
 type source struct {
@@ -105,7 +106,7 @@ func (r *Repair) take(now time.Duration, flow *Flow, seen *Sighting) {
 	}
 }
 
-func (s *receiving) search(sequence uint32) (at int, found bool) {
+func (s *receiverState) search(sequence uint32) (at int, found bool) {
 	// Nearly every packet comes after the last gap.
 	if len(s.gaps) == 0 || wire.After(sequence, s.gaps[len(s.gaps)-1].sequence) {
 		return len(s.gaps), false
@@ -130,11 +131,12 @@ func (r *Repair) fill(flow *Flow, sequence uint32) {
 func (r *Repair) restart(now time.Duration, flow *Flow) {
 	s := flow.state()
 	r.gapCount -= len(s.gaps)
-	s.receiving = receiving{gaps: s.gaps[:0]}
+	s.receiverState = receiverState{gaps: s.gaps[:0]}
 	r.release(now, flow)
 	s.hasDelivered = false
 }
 
+// noteSource keeps track of the feeder and the alternate.
 func (r *Repair) noteSource(now time.Duration, flow *Flow, seen *Sighting) {
 	s := flow.state()
 	heard := source{seen.From, now}
@@ -144,27 +146,28 @@ func (r *Repair) noteSource(now time.Duration, flow *Flow, seen *Sighting) {
 	// A relay further on is heard too, but never brings news.
 	case seen.Feeder && (seen.First || !s.started || wire.After(seen.Sequence, s.latest) || !r.alive(now, s.feeder)):
 		s.feeder = heard
-		r.askAfresh(now, flow)
-	case seen.From == s.standIn.node, !r.alive(now, s.standIn):
-		s.standIn = heard
+		r.retargetGaps(now, flow)
+	case seen.From == s.alternate.node, !r.alive(now, s.alternate):
+		s.alternate = heard
 	}
 }
 
-// askAfresh turns to a new feeder, since the node has left the old one for a reason.
-func (r *Repair) askAfresh(now time.Duration, flow *Flow) {
+// retargetGaps turns to a new feeder, since the node has left the old one for a reason.
+func (r *Repair) retargetGaps(now time.Duration, flow *Flow) {
 	s := flow.state()
 	if len(s.gaps) == 0 {
 		return
 	}
-	askAt := now + r.host.Peer(flow, s.feeder.node).RTO
+	requestAt := now + r.host.Peer(flow, s.feeder.node).RTO
 	for i := range s.gaps {
 		g := &s.gaps[i]
-		g.holder, g.tries, g.askAt = 0, min(g.tries, 1), min(g.askAt, askAt)
+		g.holder, g.tries, g.requestAt = 0, min(g.tries, 1), min(g.requestAt, requestAt)
 	}
-	s.quietUntil = now
-	r.wake(flow, askAt)
+	s.holdoffUntil = now
+	r.wake(flow, requestAt)
 }
 
+// alive reports whether a neighbour was heard recently enough to have packets still in its cache.
 func (r *Repair) alive(now time.Duration, s source) bool {
 	return s.node != 0 && now-s.heardAt < r.window
 }
@@ -193,11 +196,11 @@ func (r *Repair) advanceTo(now time.Duration, flow *Flow, seen *Sighting) {
 	}
 	// The feeder may be missing them too, and will then send them unasked.
 	peer := r.host.Peer(flow, seen.From)
-	askAt := now + unofferedRTOs*peer.RTO
+	requestAt := now + unofferedRTOs*peer.RTO
 	for sequence := first; sequence != end; sequence++ {
-		r.open(flow, len(s.gaps), gap{sequence: sequence, openedAt: now, askAt: askAt})
+		r.open(flow, len(s.gaps), gap{sequence: sequence, openedAt: now, requestAt: requestAt})
 	}
-	r.wake(flow, askAt)
+	r.wake(flow, requestAt)
 	r.shedBacklog(now, flow, peer)
 }
 
@@ -206,7 +209,7 @@ func (r *Repair) advanceTo(now time.Duration, flow *Flow, seen *Sighting) {
 // so repair starts again once the flow loses little, or the channel has room.
 func (r *Repair) shedBacklog(now time.Duration, flow *Flow, peer Peer) {
 	gaps := flow.state().gaps
-	if time.Duration(len(gaps))*peer.Yield <= longestBacklog {
+	if time.Duration(len(gaps))*peer.Yield <= maxRepairBacklog {
 		return
 	}
 	for i := range gaps {
@@ -217,7 +220,8 @@ func (r *Repair) shedBacklog(now time.Duration, flow *Flow, peer Peer) {
 
 // firstOf is the earliest packet that there is reason to think a new flow has.
 func firstOf(seen *Sighting) uint32 {
-	if past := seen.Sequence % startAlignment; past < startReach {
+	past := seen.Sequence % startAlignment
+	if past < startReach {
 		return seen.Sequence - past
 	}
 	return seen.Sequence - uint32(bits.Len8(seen.Note&wire.HistoryMask))
@@ -246,9 +250,9 @@ func (r *Repair) findHolder(now time.Duration, flow *Flow, seen *Sighting) {
 	}
 	// A packet that was only overtaken is given the time to come (RFC 8985, section 6.2). On a busy
 	// channel that is longer, and many a packet is overheard from another relay meanwhile.
-	askAt := now + peer.RoundTrip/4 + peer.GiveWay/8
+	requestAt := now + peer.RoundTrip/4 + peer.GiveWay/8
 	if !seen.Feeder {
-		askAt = now + peer.RTO
+		requestAt = now + peer.RTO
 	}
 	held := uint(seen.Note&wire.HistoryMask)<<1 | 1
 	end, _ := s.search(seen.Sequence + 1)
@@ -262,8 +266,8 @@ func (r *Repair) findHolder(now time.Duration, flow *Flow, seen *Sighting) {
 		case g.abandoned, g.holder == seen.From, held>>age&1 == 0:
 		case g.holder == 0 || g.tries > 1 || peer.Delivery > r.host.Peer(flow, g.holder).Delivery:
 			g.holder, g.tries = seen.From, min(g.tries, 1)
-			g.askAt = min(g.askAt, askAt)
-			r.wake(flow, g.askAt)
+			g.requestAt = min(g.requestAt, requestAt)
+			r.wake(flow, g.requestAt)
 		}
 	}
 }

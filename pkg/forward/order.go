@@ -6,9 +6,9 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// ordering is the packets of a flow that wait for an earlier one. Each is due no later than the one after it.
-type ordering struct {
-	held run
+// reorderBuffer is the packets of a flow that wait for an earlier one. Each is due no later than the one after it.
+type reorderBuffer struct {
+	held packetBuffer
 	// delivered is the latest packet that the applications have had.
 	delivered    uint32
 	hasDelivered bool
@@ -32,7 +32,10 @@ func (r *Repair) Deliver(now time.Duration, flow *Flow, sequence uint32, payload
 }
 
 // Release delivers what no longer waits for anything. Deliver does so by itself.
-func (r *Repair) Release(now time.Duration, flow *Flow) { r.wake(flow, r.release(now, flow)) }
+func (r *Repair) Release(now time.Duration, flow *Flow) {
+	next := r.release(now, flow)
+	r.wake(flow, next)
+}
 
 func (r *Repair) hold(flow *Flow, sequence uint32, payload []byte, due time.Duration) {
 	held := &flow.state().held

@@ -25,7 +25,7 @@ type Entry struct {
 	Attempts   int
 	SentAt     time.Duration
 
-	transit transit // of an entry in a Cache
+	lastSend lastSend // of an entry in a Cache
 
 	waiting []wire.NodeID // next hops not yet heard
 	due     time.Duration

@@ -8,15 +8,15 @@ import (
 )
 
 const (
-	// A probe is sent if the delay that it may be expected to save is probeWorth times its airtime.
-	probeWorth = 200
-	// leastCost stands for the airtime of a link so fast that only the processors at its two ends count.
-	leastCost = 100 * time.Microsecond
-	// leastLoss is assumed of a link that has lost nothing lately.
-	leastLoss = 0.01
-	// pauseGrowth bounds what one pause adds to twice the longest, so that a silence
+	// A probe is sent if the delay that it may be expected to save is probeGain times its airtime.
+	probeGain = 200
+	// minProbeCost stands for the airtime of a link so fast that only the processors at its two ends count.
+	minProbeCost = 100 * time.Microsecond
+	// minLoss is assumed of a link that has lost nothing lately.
+	minLoss = 0.01
+	// maxPauseGrowth bounds what one pause adds to twice the longest, so that a silence
 	// does not make the node slow to probe after the next burst.
-	pauseGrowth = 50 * time.Millisecond
+	maxPauseGrowth = 50 * time.Millisecond
 )
 
 // Risk describes the neighbours for which a packet is sent.
@@ -35,8 +35,8 @@ type Risk struct {
 	OfferInterval time.Duration
 }
 
-// sending is what a node has sent of a flow.
-type sending struct {
+// senderState is what a node has sent of a flow.
+type senderState struct {
 	// queued is the latest packet that has been queued, if any has.
 	queued    uint32
 	hasQueued bool
@@ -49,9 +49,9 @@ type sending struct {
 	pause time.Duration
 
 	risk Risk
-	// unnoticed is the chance that a neighbour has missed that packet, and each probe since.
-	unnoticed float64
-	probeAt   time.Duration
+	// tailLoss is the chance that a neighbour has missed that packet, and each probe since.
+	tailLoss float64
+	probeAt  time.Duration
 	// repeats is how many of those the latest packet has yet to get.
 	repeats int
 }
@@ -68,12 +68,12 @@ func (r *Repair) Sending(now time.Duration, flow *Flow, header *wire.Data, paylo
 	// Later packets will leave before this one, and a request for it must not be refused meanwhile.
 	r.cache.Keep(flow, header, payload, now+r.window)
 	if kept := flow.Kept(header.Sequence); kept != nil {
-		kept.transit = transit{at: now, queued: true}
+		kept.lastSend = lastSend{at: now, queued: true}
 	}
 }
 
 // inQueue reports whether a packet that is not kept has yet to leave.
-func (s *sending) inQueue(sequence uint32) bool {
+func (s *senderState) inQueue(sequence uint32) bool {
 	return s.hasQueued && !wire.After(sequence, s.queued) && (!s.offered || wire.After(sequence, s.sent))
 }
 
@@ -92,12 +92,12 @@ func (r *Repair) Left(now time.Duration, flow *Flow, header *wire.Data, payload 
 	if kept == nil {
 		return
 	}
-	kept.transit = transit{at: now, sent: true, only: kept.transit.only}
+	kept.lastSend = lastSend{at: now, sent: true, only: kept.lastSend.only}
 	if !r.noteSent(now, flow, header.Sequence) {
 		return
 	}
 	s := flow.state()
-	s.unnoticed, s.repeats = max(s.risk.Loss, leastLoss), s.risk.Repeats
+	s.tailLoss, s.repeats = max(s.risk.Loss, minLoss), s.risk.Repeats
 	s.probeAt = s.nextProbe(now)
 	r.wake(flow, s.probeAt)
 	if s.repeats > 0 {
@@ -113,19 +113,20 @@ func (r *Repair) noteSent(now time.Duration, flow *Flow, sequence uint32) bool {
 		return false
 	}
 	if s.offered {
-		s.pause = max(s.pause-s.pause/16, min(now-s.sentAt, 2*s.pause+pauseGrowth))
+		s.pause = max(s.pause-s.pause/16, min(now-s.sentAt, 2*s.pause+maxPauseGrowth))
 	} else {
-		s.offered, r.offering = true, append(r.offering, flow)
+		s.offered = true
+		r.offering = append(r.offering, flow)
 	}
-	s.sent, s.sentAt, s.unnoticed = sequence, now, 0
+	s.sent, s.sentAt, s.tailLoss = sequence, now, 0
 	return true
 }
 
 // nextProbe is when a probe is next worth its airtime, or never. It saves a neighbour the
 // wait for the flow's next packet, or once that is overdue, the wait for the next offer.
-func (s *sending) nextProbe(now time.Duration) time.Duration {
+func (s *senderState) nextProbe(now time.Duration) time.Duration {
 	worth := func(saved time.Duration) bool {
-		return s.unnoticed*float64(saved) > probeWorth*float64(max(s.risk.ProbeTime, leastCost))
+		return s.tailLoss*float64(saved) > probeGain*float64(max(s.risk.ProbeTime, minProbeCost))
 	}
 	soonest, nextPacket := now+s.risk.RTO, s.sentAt+s.pause
 	switch {
@@ -137,7 +138,8 @@ func (s *sending) nextProbe(now time.Duration) time.Duration {
 	return never
 }
 
-// probe offers a flow's latest packet if that is due, and returns when it next is.
+// probe sends a tail loss probe (RFC 8985, section 7) if one is due, and returns when the next is.
+// No later packet shows the loss of a burst's last one, so the probe offers it.
 func (r *Repair) probe(now time.Duration, flow *Flow) time.Duration {
 	s := flow.state()
 	for ; s.repeats > 0; s.repeats-- {
@@ -145,12 +147,12 @@ func (r *Repair) probe(now time.Duration, flow *Flow) time.Duration {
 			r.host.Resend(kept, s.note, s.risk.Worst)
 		}
 	}
-	if s.unnoticed == 0 {
+	if s.tailLoss == 0 {
 		return never
 	}
 	if s.probeAt <= now {
 		r.sendOffers([]*Flow{flow})
-		s.unnoticed *= min(max(s.risk.Loss, leastLoss), 1-1.0/unlikely)
+		s.tailLoss *= min(max(s.risk.Loss, minLoss), 1-1.0/silenceOdds)
 		s.probeAt = s.nextProbe(now)
 	}
 	return s.probeAt

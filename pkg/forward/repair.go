@@ -78,9 +78,9 @@ type Repair struct {
 
 // repairState is a flow's part in Repair.
 type repairState struct {
-	receiving
-	sending
-	ordering
+	receiverState
+	senderState
+	reorderBuffer
 
 	// due is the earliest that any of its timers may ring, while it is among the flowTimers.
 	due   time.Duration
@@ -118,8 +118,11 @@ func (r *Repair) Advance(now time.Duration) {
 	r.takePostponed(now)
 	for r.timers.deadline() <= now {
 		flow, _ := heap.Pop(&r.timers).(*Flow)
-		next := min(r.request(now, flow), r.probe(now, flow))
-		next = min(next, r.release(now, flow))
+		nextRequest := r.request(now, flow)
+		nextProbe := r.probe(now, flow)
+		nextRelease := r.release(now, flow)
+		next := min(nextRequest, nextProbe, nextRelease)
+		// A timer that was due again at once would keep this loop from ending.
 		r.wake(flow, max(next, now+1))
 	}
 }
@@ -165,7 +168,8 @@ func (t *flowTimers) Push(x any) {
 func (t *flowTimers) Pop() any {
 	last := len(*t) - 1
 	flow := (*t)[last]
-	(*t)[last], *t = nil, (*t)[:last]
+	(*t)[last] = nil
+	*t = (*t)[:last]
 	flow.state().timed = false
 	return flow
 }

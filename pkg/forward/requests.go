@@ -11,22 +11,23 @@ import (
 )
 
 const (
-	// A neighbour is asked at an even pace until chance would explain its silence
-	// less than once in unlikely times. From then on each wait is twice the last.
-	unlikely = 20
-	// leastDelivery keeps a link that is nearly dead from being asked without end.
-	leastDelivery = 0.05
+	// A request is repeated after each RTO until random loss would explain the silence less
+	// than once in silenceOdds times. Only then does exponential backoff start, since on a
+	// lossy link a missing answer is no sign of congestion.
+	silenceOdds = 20
+	// minDelivery keeps a link that is nearly dead from being asked without end.
+	minDelivery = 0.05
 )
 
-// evenTries is how many requests go to a neighbour before the waits grow. They are fewer on
+// triesBeforeBackoff is how many requests go to a neighbour before the waits grow. They are fewer on
 // a busy channel, where more requests would make more of the loss that they answer.
-func evenTries(peer Peer) int {
-	failure := 1 - min(max(peer.Delivery, leastDelivery), 0.99)
-	return 2 + int(peer.Room*peer.Room*math.Log(1.0/unlikely)/math.Log(failure))
+func triesBeforeBackoff(peer Peer) int {
+	failure := 1 - min(max(peer.Delivery, minDelivery), 0.99)
+	return 2 + int(peer.Room*peer.Room*math.Log(1.0/silenceOdds)/math.Log(failure))
 }
 
-// batch gathers packets into as few requests, or refusals, as will hold them.
-type batch struct {
+// requestBatch gathers packets into as few requests, or refusals, as will hold them.
+type requestBatch struct {
 	flow    *Flow
 	refusal bool
 	to      wire.NodeID
@@ -35,7 +36,7 @@ type batch struct {
 }
 
 // add takes packets in order.
-func (b *batch) add(host RepairHost, to wire.NodeID, sequence uint32) {
+func (b *requestBatch) add(host RepairHost, to wire.NodeID, sequence uint32) {
 	if to != b.to || sequence-b.first >= window.RecentSize {
 		b.flush(host)
 	}
@@ -45,7 +46,7 @@ func (b *batch) add(host RepairHost, to wire.NodeID, sequence uint32) {
 	b.packets.Add(sequence)
 }
 
-func (b *batch) flush(host RepairHost) {
+func (b *requestBatch) flush(host RepairHost) {
 	if b.packets.Mask == 0 {
 		return
 	}
@@ -62,15 +63,15 @@ func (b *batch) flush(host RepairHost) {
 func (r *Repair) request(now time.Duration, flow *Flow) time.Duration {
 	r.expire(now, flow)
 	s := flow.state()
-	if now < s.quietUntil && len(s.gaps) > 0 {
-		return s.quietUntil
+	if now < s.holdoffUntil && len(s.gaps) > 0 {
+		return s.holdoffUntil
 	}
-	r.askDue(now, now, flow)
+	r.requestDue(now, now, flow)
 	next := never
 	for _, g := range s.gaps {
 		next = min(next, g.openedAt+r.window)
-		if !g.abandoned && g.askAt != never {
-			next = min(next, g.askAt+r.lag)
+		if !g.abandoned && g.requestAt != never {
+			next = min(next, g.requestAt+r.lag)
 		}
 	}
 	return next
@@ -82,54 +83,58 @@ func (r *Repair) RequestEarly(now time.Duration) {
 	for _, flow := range r.timers {
 		s := flow.state()
 		if len(s.gaps) > 0 {
-			r.askDue(now, now+r.host.Peer(flow, cmp.Or(s.feeder.node, s.standIn.node)).GiveWay/2, flow)
+			r.requestDue(now, now+r.host.Peer(flow, cmp.Or(s.feeder.node, s.alternate.node)).GiveWay/2, flow)
 		}
 	}
 }
 
-func (r *Repair) askDue(now, dueBy time.Duration, flow *Flow) {
-	requests := batch{flow: flow}
+// requestDue requests the gaps whose time comes by dueBy, in as few messages as it can.
+func (r *Repair) requestDue(now, dueBy time.Duration, flow *Flow) {
+	requests := requestBatch{flow: flow}
 	gaps := flow.state().gaps
 	for i := range gaps {
-		if g := &gaps[i]; !g.abandoned && g.askAt <= dueBy-r.lag {
-			r.ask(now, &requests, g)
+		g := &gaps[i]
+		if !g.abandoned && g.requestAt <= dueBy-r.lag {
+			r.requestGap(now, &requests, g)
 		}
 	}
 	requests.flush(r.host)
 }
 
-func (r *Repair) ask(now time.Duration, requests *batch, g *gap) {
-	to, peer := r.whomToAsk(now, requests.flow, g)
+// requestGap adds a gap to a request, which is a NACK, and sets the timer for the next try.
+func (r *Repair) requestGap(now time.Duration, requests *requestBatch, g *gap) {
+	to, peer := r.chooseResponder(now, requests.flow, g)
 	if peer.Delivery == 0 {
-		g.askAt = never // The next sighting may name a holder.
+		g.requestAt = never // The next sighting may name a holder.
 		return
 	}
 	requests.add(r.host, to, g.sequence)
 	g.tries++
-	requests.flow.state().quietUntil = now + peer.RoundTrip/2 + peer.GiveWay
-	const longestBackoff = 10
-	backoff := min(max(g.tries-evenTries(peer), 0), longestBackoff)
+	requests.flow.state().holdoffUntil = now + peer.RoundTrip/2 + peer.GiveWay
+	const maxBackoff = 10
+	backoff := min(max(g.tries-triesBeforeBackoff(peer), 0), maxBackoff)
 	// Giving way is already a backoff, and doubling it too would leave few tries in the window.
-	g.askAt = now + (peer.RTO-peer.GiveWay)<<backoff + peer.GiveWay
+	g.requestAt = now + (peer.RTO-peer.GiveWay)<<backoff + peer.GiveWay
 }
 
-// whomToAsk turns to the stand-in on every other try, once the usual neighbour has had its chance.
-func (r *Repair) whomToAsk(now time.Duration, flow *Flow, g *gap) (wire.NodeID, Peer) {
+// chooseResponder turns to the alternate on every other try, once the usual neighbour has had its chance.
+func (r *Repair) chooseResponder(now time.Duration, flow *Flow, g *gap) (wire.NodeID, Peer) {
 	s := flow.state()
 	usual := g.holder
 	if usual == 0 {
 		usual = s.feeder.node
 	}
 	peer := r.host.Peer(flow, usual)
-	failing := peer.Delivery == 0 || g.tries > evenTries(peer) && g.tries%2 == 1
-	if failing && r.alive(now, s.standIn) {
-		if other := r.host.Peer(flow, s.standIn.node); other.Delivery > 0 {
-			return s.standIn.node, other
+	failing := peer.Delivery == 0 || g.tries > triesBeforeBackoff(peer) && g.tries%2 == 1
+	if failing && r.alive(now, s.alternate) {
+		if other := r.host.Peer(flow, s.alternate.node); other.Delivery > 0 {
+			return s.alternate.node, other
 		}
 	}
 	return usual, peer
 }
 
+// abandon counts a packet as lost only once, however many reasons there come to be.
 func (r *Repair) abandon(flow *Flow, g *gap, why Outcome) {
 	if !g.abandoned {
 		g.abandoned = true
@@ -161,10 +166,10 @@ func (r *Repair) Refused(now time.Duration, flow *Flow, from wire.NodeID, refusa
 	s := flow.state()
 	for sequence := range (window.Recent{Latest: refusal.Latest, Mask: refusal.Mask}).All() {
 		at, found := s.search(sequence)
-		// A stand-in's lack says nothing of the feeder.
+		// An alternate's lack says nothing of the feeder.
 		if found && (from == s.feeder.node || from == s.gaps[at].holder) {
 			r.abandon(flow, &s.gaps[at], Refused)
 		}
 	}
-	r.wake(flow, r.release(now, flow))
+	r.Release(now, flow)
 }

@@ -28,15 +28,15 @@ const (
 	Stale
 )
 
-// marks keeps two for each recent sequence, because a node that has overheard
-// a packet may be asked to relay it later. Its zero value is empty.
-type marks struct {
+// dupWindow detects duplicates. It keeps two marks for each recent sequence, because a node that
+// has overheard a packet may be asked to relay it later. Its zero value is empty.
+type dupWindow struct {
 	started       bool
 	latest        uint32
 	seen, relayed window.Ring[[windowWords]uint64]
 }
 
-func (m *marks) see(sequence uint32) Freshness {
+func (m *dupWindow) see(sequence uint32) Freshness {
 	ahead := sequence - m.latest
 	switch {
 	case !m.started:
@@ -55,7 +55,7 @@ func (m *marks) see(sequence uint32) Freshness {
 }
 
 // sparseAfter reports whether most packets between one in the window and the latest are unseen.
-func (m *marks) sparseAfter(sequence uint32) bool {
+func (m *dupWindow) sparseAfter(sequence uint32) bool {
 	span, seen := m.latest-sequence, uint32(0)
 	for i := range span {
 		if m.seen.Has(uint64(m.latest - i)) {
@@ -66,7 +66,7 @@ func (m *marks) sparseAfter(sequence uint32) bool {
 }
 
 // rewind makes a packet in the window the latest, and forgets those after it.
-func (m *marks) rewind(to uint32) {
+func (m *dupWindow) rewind(to uint32) {
 	for ; m.latest != to; m.latest-- {
 		m.seen.Remove(uint64(m.latest))
 		m.relayed.Remove(uint64(m.latest))
