@@ -16,11 +16,11 @@ const (
 	growthTime = 250 * time.Millisecond
 	// recoveryTime with no refusal ends an overload.
 	recoveryTime = time.Second
-	// A burst is what comes between two pauses, unless that lasts longer than longestBurst.
-	pause        = 20 * time.Millisecond
-	longestBurst = 100 * time.Millisecond
-	// resendWait is the longest that a resend waits. By then it has been asked for again.
-	resendWait = 250 * time.Millisecond
+	// A burst is what comes between two pauses, unless that lasts longer than maxBurstTime.
+	burstGap     = 20 * time.Millisecond
+	maxBurstTime = 100 * time.Millisecond
+	// maxResendSojourn is the longest that a resend waits. By then it has been asked for again.
+	maxResendSojourn = 250 * time.Millisecond
 	// datagramMemory is about what the fragments of the longest datagram take.
 	datagramMemory = 80 << 10
 )
@@ -88,9 +88,9 @@ func (s *Scheduler) Admit(now time.Duration, p *Outbound) Verdict {
 
 func (s *Scheduler) admitResend(now time.Duration, q *flowQueue, p *Outbound) Verdict {
 	switch {
-	case q.timeFor(now, q.resends.bytes) > resendWait:
+	case q.timeFor(now, q.resends.bytes) > maxResendSojourn:
 		return Late
-	case s.wouldPay(q, p.memory()):
+	case s.wouldEvictFrom(q, p.memory()):
 		return Full
 	}
 	return Admitted
@@ -105,7 +105,7 @@ func (s *Scheduler) admitFresh(now time.Duration, q *flowQueue, p *Outbound, dat
 			s.shedOldest(q, Overloaded)
 		}
 	}
-	inBurst := q.burstAdmitted && now-q.burstAt < longestBurst
+	inBurst := q.burstAdmitted && now-q.burstAt < maxBurstTime
 	if now < q.overloadedUntil && !inBurst && !q.short(now, size) {
 		q.overloadedUntil, q.standing = now+recoveryTime, false
 		q.lastUsed = now
@@ -115,14 +115,14 @@ func (s *Scheduler) admitFresh(now time.Duration, q *flowQueue, p *Outbound, dat
 	if datagram != unfragmented {
 		memory = datagramMemory
 	}
-	if s.wouldPay(q, memory) {
+	if s.wouldEvictFrom(q, memory) {
 		return Full
 	}
 	return Admitted
 }
 
-// wouldPay reports whether room for so much more would be taken from the queue itself.
-func (s *Scheduler) wouldPay(q *flowQueue, memory int) bool {
+// wouldEvictFrom reports whether room for so much more would be taken from the queue itself.
+func (s *Scheduler) wouldEvictFrom(q *flowQueue, memory int) bool {
 	return s.used+memory > s.budget && s.fattest() == q
 }
 
@@ -155,13 +155,13 @@ func (q *flowQueue) keepsGrowing(now time.Duration, size int) bool {
 // it, since half of each of two images is worth less than one image.
 func (q *flowQueue) noteArrival(now time.Duration, size int) {
 	switch {
-	case now-q.lastArrival >= pause:
+	case now-q.lastArrival >= burstGap:
 		if q.burstBytes > 0 {
 			q.lastBurst = q.burstBytes
 		}
 		q.burstAt, q.burstBytes = now, 0
 		q.burstAdmitted = q.short(now, size)
-	case now-q.burstAt >= longestBurst:
+	case now-q.burstAt >= maxBurstTime:
 		q.lastBurst = 0
 	}
 	q.lastArrival = now
@@ -169,7 +169,7 @@ func (q *flowQueue) noteArrival(now time.Duration, size int) {
 
 func (a *admission) noteAdmitted(p *Outbound) {
 	a.burstBytes += len(p.Payload)
-	if p.since-a.burstAt >= longestBurst {
+	if p.since-a.burstAt >= maxBurstTime {
 		a.burstBytes = 0
 	}
 	a.remember(p.datagram, Admitted)

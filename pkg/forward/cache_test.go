@@ -27,7 +27,8 @@ func TestAFastFlowCannotTakeASlowOnesRoomInTheCache(t *testing.T) {
 	if slow.kept.len() != 50 || fast.kept.len() != room-50 || fast.Kept(4999) == nil {
 		t.Errorf("it keeps %d of the slow flow's 50 packets, and %d of the fast one's", slow.kept.len(), fast.kept.len())
 	}
-	if cache.Expire(time.Second); cache.Used() != 0 || fast.Kept(4999) != nil {
+	cache.Expire(time.Second)
+	if cache.Used() != 0 || fast.Kept(4999) != nil {
 		t.Errorf("%d bytes outlive their time", cache.Used())
 	}
 }

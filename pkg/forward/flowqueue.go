@@ -4,13 +4,13 @@ import (
 	"time"
 )
 
-// place is where a Scheduler has a flow's queue.
-type place uint8
+// queueState says in which list a Scheduler has a flow's queue.
+type queueState uint8
 
 const (
-	resting  place = iota // in no list, and empty
-	rotating              // in its class's rotation
-	paced                 // waits until notBefore
+	idle   queueState = iota // in no list, and empty
+	active                   // in its class's round robin
+	paced                    // waits until notBefore
 )
 
 // flowQueue is the packets of one flow and class that wait for one radio.
@@ -20,7 +20,7 @@ type flowQueue struct {
 	memory         int
 	lastUsed       time.Duration
 
-	place   place
+	state   queueState
 	next    *flowQueue
 	deficit int
 
@@ -89,16 +89,18 @@ func (l *packetList) push(p *Outbound) {
 
 func (l *packetList) pop() *Outbound {
 	p := l.first
-	l.first, p.next = p.next, nil
+	l.first = p.next
+	p.next = nil
 	l.packets--
 	l.bytes -= len(p.Payload)
 	return p
 }
 
-// rotation is the queues of a class that take turns. RFC 8290 calls its two lists new and old.
-type rotation struct{ sparse, bulk queueList }
+// roundRobin is the queues of a class, which take turns by deficit round robin.
+// RFC 8290 calls its two lists new and old.
+type roundRobin struct{ sparse, bulk queueList }
 
-func (r *rotation) empty() bool { return r.sparse.first == nil && r.bulk.first == nil }
+func (r *roundRobin) empty() bool { return r.sparse.first == nil && r.bulk.first == nil }
 
 // queueList is first in, first out.
 type queueList struct{ first, last *flowQueue }
@@ -109,11 +111,12 @@ func (l *queueList) push(q *flowQueue) {
 	} else {
 		l.last.next = q
 	}
-	l.last, q.place = q, rotating
+	l.last, q.state = q, active
 }
 
 func (l *queueList) pop() *flowQueue {
 	q := l.first
-	l.first, q.next = q.next, nil
+	l.first = q.next
+	q.next = nil
 	return q
 }

@@ -9,7 +9,7 @@ import (
 
 const (
 	// A sender's pieces leave back to back, so a later one is lost, not late.
-	joinTimeout = 2 * time.Second
+	reassemblyTimeout = 2 * time.Second
 	// maxPieces carries the longest packet over an MTU of 576.
 	maxPieces = 256
 )
@@ -31,9 +31,9 @@ func Split(header *wire.Data, packet []byte, mtu int, send func(piece []byte)) {
 	}
 }
 
-// partialKey holds the previous hop, as each hop splits for its own radio. It
+// reassemblyKey holds the previous hop, as each hop splits for its own radio. It
 // needs no group, because each flow starts at a random sequence.
-type partialKey struct {
+type reassemblyKey struct {
 	radio          int
 	sender, origin wire.NodeID
 	boot, sequence uint32
@@ -42,8 +42,9 @@ type partialKey struct {
 
 type span struct{ from, to int }
 
-type partial struct {
-	key     partialKey
+// reassembly is a packet of which some pieces have come.
+type reassembly struct {
+	key     reassemblyKey
 	started time.Duration
 	packet  []byte
 	pieces  []span
@@ -52,10 +53,11 @@ type partial struct {
 
 // Joiner puts split packets together again.
 type Joiner struct {
-	limit    int
-	lost     func(forRoom bool)
-	partials []*partial // oldest first
-	spare    *partial
+	limit   int
+	lost    func(forRoom bool)
+	pending []*reassembly // oldest first
+	// spare is the latest to have ended. Its buffer is used again, so a steady flow allocates nothing.
+	spare *reassembly
 }
 
 // NewJoiner returns a Joiner that works on at most limit packets at once, and
@@ -68,13 +70,13 @@ func (j *Joiner) SetLimit(limit int) { j.limit = limit }
 // Add takes a piece, and returns the packet once it is whole. That is valid
 // until the next call.
 func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []byte) []byte {
-	key := partialKey{radio, header.Sender, header.Origin, header.Boot, header.Sequence, header.Total}
-	place := span{int(header.Offset), int(header.Offset) + len(piece)}
-	at := slices.IndexFunc(j.partials, func(p *partial) bool { return p.key == key })
-	if at >= 0 && slices.Contains(j.partials[at].pieces, place) {
+	key := reassemblyKey{radio, header.Sender, header.Origin, header.Boot, header.Sequence, header.Total}
+	extent := span{int(header.Offset), int(header.Offset) + len(piece)}
+	at := slices.IndexFunc(j.pending, func(p *reassembly) bool { return p.key == key })
+	if at >= 0 && slices.Contains(j.pending[at].pieces, extent) {
 		return nil
 	}
-	if at >= 0 && j.partials[at].overlaps(place) {
+	if at >= 0 && j.pending[at].overlaps(extent) {
 		// The packet is being sent again, cut elsewhere.
 		j.giveUp(at)
 		at = -1
@@ -82,42 +84,44 @@ func (j *Joiner) Add(now time.Duration, radio int, header *wire.Data, piece []by
 	if at < 0 {
 		at = j.start(now, key)
 	}
-	p := j.partials[at]
+	p := j.pending[at]
 	if len(p.pieces) == maxPieces {
 		j.giveUp(at)
 		return nil
 	}
-	copy(p.packet[place.from:], piece)
-	p.pieces = append(p.pieces, place)
-	if p.missing -= len(piece); p.missing > 0 {
+	copy(p.packet[extent.from:], piece)
+	p.pieces = append(p.pieces, extent)
+	p.missing -= len(piece)
+	if p.missing > 0 {
 		return nil
 	}
 	j.remove(at)
 	return p.packet
 }
 
-func (p *partial) overlaps(s span) bool {
+func (p *reassembly) overlaps(s span) bool {
 	return slices.ContainsFunc(p.pieces, func(have span) bool { return s.from < have.to && have.from < s.to })
 }
 
-func (j *Joiner) start(now time.Duration, key partialKey) int {
-	if len(j.partials) >= j.limit {
+func (j *Joiner) start(now time.Duration, key reassemblyKey) int {
+	if len(j.pending) >= j.limit {
 		j.remove(0)
 		j.lost(true)
 	}
 	p := j.spare
-	if j.spare = nil; p == nil {
-		p = new(partial)
+	j.spare = nil
+	if p == nil {
+		p = new(reassembly)
 	}
 	total := int(key.total)
-	*p = partial{key: key, started: now, packet: slices.Grow(p.packet[:0], total)[:total], pieces: p.pieces[:0], missing: total}
-	j.partials = append(j.partials, p)
-	return len(j.partials) - 1
+	*p = reassembly{key: key, started: now, packet: slices.Grow(p.packet[:0], total)[:total], pieces: p.pieces[:0], missing: total}
+	j.pending = append(j.pending, p)
+	return len(j.pending) - 1
 }
 
 func (j *Joiner) remove(at int) {
-	j.spare = j.partials[at]
-	j.partials = slices.Delete(j.partials, at, at+1)
+	j.spare = j.pending[at]
+	j.pending = slices.Delete(j.pending, at, at+1)
 }
 
 func (j *Joiner) giveUp(at int) {
@@ -127,7 +131,7 @@ func (j *Joiner) giveUp(at int) {
 
 // Expire gives up the packets whose missing pieces will not come.
 func (j *Joiner) Expire(now time.Duration) {
-	for len(j.partials) > 0 && now-j.partials[0].started >= joinTimeout {
+	for len(j.pending) > 0 && now-j.pending[0].started >= reassemblyTimeout {
 		j.giveUp(0)
 	}
 }

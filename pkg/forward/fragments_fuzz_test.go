@@ -35,7 +35,7 @@ func (m *modelJoiner) lose(p *modelPacket, forRoom bool) {
 
 func (m *modelJoiner) expire(now time.Duration) {
 	for _, p := range slices.Clone(m.packets) {
-		if now >= p.started+joinTimeout {
+		if now >= p.started+reassemblyTimeout {
 			m.lose(p, false)
 		}
 	}
@@ -65,7 +65,8 @@ func (m *modelJoiner) add(now time.Duration, identity, total, offset int, piece 
 		m.lose(p, false)
 		p = m.open(now, name, total)
 	}
-	if p.pieces++; p.pieces > maxPieces {
+	p.pieces++
+	if p.pieces > maxPieces {
 		m.lose(p, false)
 		return nil
 	}
@@ -101,7 +102,7 @@ func FuzzJoiner(f *testing.F) {
 			for i := range piece {
 				piece[i] = byte(31*step + i)
 			}
-			now += time.Duration(first>>5) * joinTimeout / 4
+			now += time.Duration(first>>5) * reassemblyTimeout / 4
 			j.Expire(now)
 			model.expire(now)
 			header := wire.Data{

@@ -72,7 +72,8 @@ func TestUnfinishedPacketsAreBoundedAndCounted(t *testing.T) {
 	if lost != 3 {
 		t.Errorf("%d given up for room", lost)
 	}
-	if j.Expire(joinTimeout); lost != 5 {
+	j.Expire(reassemblyTimeout)
+	if lost != 5 {
 		t.Errorf("%d given up in all", lost)
 	}
 }

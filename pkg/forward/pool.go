@@ -30,7 +30,7 @@ type Entry struct {
 	waiting []wire.NodeID // next hops not yet heard
 	due     time.Duration
 	order   uint64
-	index   int // in its timeline
+	index   int // in its timerHeap
 	timed   bool
 }
 
@@ -66,8 +66,10 @@ func (p *Pool) Keep(flow *Flow, payload []byte) *Entry {
 	}
 	p.used += cost
 	var entry *Entry
-	if last := len(p.free) - 1; last >= 0 {
-		entry, p.free = p.free[last], p.free[:last]
+	if len(p.free) > 0 {
+		last := len(p.free) - 1
+		entry = p.free[last]
+		p.free = p.free[:last]
 	} else {
 		// Most flows keep to one size, and a full cache of theirs then wastes no memory.
 		entry = &Entry{Payload: make([]byte, 0, stepsFor(len(payload))*sizeStep)}

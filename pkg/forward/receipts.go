@@ -33,14 +33,16 @@ func NewReceipts(send func(wire.Ack)) *Receipts { return &Receipts{send: send, n
 func (r *Receipts) Owe(flow *Flow, sequence uint32, at time.Duration) {
 	rc := &flow.receipt
 	if rc.unsent == 0 {
-		r.owed, rc.due = append(r.owed, flow), at
+		r.owed = append(r.owed, flow)
+		rc.due = at
 	}
 	if rc.acked.Latest-sequence >= ackSize {
 		step := sequence - rc.acked.Latest
 		if rc.unsent<<step>>step != rc.unsent {
 			r.flush(flow) // The move would push these out of the mask.
 		}
-		rc.unsent <<= rc.acked.MoveTo(sequence)
+		moved := rc.acked.MoveTo(sequence)
+		rc.unsent <<= moved
 	}
 	rc.acked.Add(sequence)
 	rc.unsent |= 1 << (rc.acked.Latest - sequence)

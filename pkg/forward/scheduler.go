@@ -11,8 +11,8 @@ import (
 const (
 	// quantum is the bytes that a flow may send in its turn: one full frame.
 	quantum = 1500
-	// longestWait keeps a packet from outliving the other nodes' memory of its flow.
-	longestWait = flowLifetime / 2
+	// maxSojourn keeps a packet from outliving the other nodes' memory of its flow.
+	maxSojourn = flowLifetime / 2
 )
 
 // Outbound is a packet on its way to one radio.
@@ -54,11 +54,11 @@ type Scheduler struct {
 
 	// queues outlive their packets for a while, since admission needs a flow's history.
 	queues  map[queueKey]*flowQueue
-	classes [wire.ClassControl]rotation
+	classes [wire.ClassControl]roundRobin
 	// paced has the queues that wait for their neighbours and not for the radio.
-	paced     []*flowQueue
-	pacedTill time.Duration
-	spares    spares
+	paced      []*flowQueue
+	pacedUntil time.Duration
+	freeList   freeList
 }
 
 type queueKey struct {
@@ -69,7 +69,7 @@ type queueKey struct {
 // NewScheduler returns one that keeps at most budget bytes. It calls shed for each
 // packet that it drops after Push, and shed must not call it back.
 func NewScheduler(budget int, shed func(*Outbound, Verdict)) *Scheduler {
-	return &Scheduler{budget: budget, shed: shed, queues: map[queueKey]*flowQueue{}, pacedTill: never}
+	return &Scheduler{budget: budget, shed: shed, queues: map[queueKey]*flowQueue{}, pacedUntil: never}
 }
 
 // SetBudget changes the budget, for the packets to come.
@@ -82,7 +82,7 @@ func (s *Scheduler) Used() int { return s.used }
 func (s *Scheduler) Len() int {
 	packets := 0
 	for _, q := range s.queues {
-		if q.place == rotating {
+		if q.state == active {
 			packets += q.resends.packets + q.fresh.packets
 		}
 	}
@@ -147,10 +147,10 @@ func (s *Scheduler) Push(now time.Duration, p *Outbound, audience []wire.NodeID)
 		q.audience = append(q.audience[:0], audience...)
 	}
 	switch {
-	case q.place == resting:
+	case q.state == idle:
 		q.deficit = quantum
 		s.classes[q.class].sparse.push(q)
-	case q.place == paced && p.Resend:
+	case q.state == paced && p.Resend:
 		s.resume(func(other *flowQueue) bool { return other == q })
 	}
 	for s.used > s.budget {
@@ -159,7 +159,7 @@ func (s *Scheduler) Push(now time.Duration, p *Outbound, audience []wire.NodeID)
 }
 
 func (s *Scheduler) keep(now time.Duration, p *Outbound) *Outbound {
-	kept := s.spares.take(len(p.Payload))
+	kept := s.freeList.get(len(p.Payload))
 	nextHops, payload := kept.Header.NextHops[:0], kept.Payload[:0]
 	nextHops = append(nextHops, p.Header.NextHops...)
 	payload = append(payload, p.Payload...)
@@ -173,13 +173,13 @@ func (s *Scheduler) keep(now time.Duration, p *Outbound) *Outbound {
 func (s *Scheduler) release(q *flowQueue, p *Outbound) {
 	q.memory -= p.memory()
 	s.used -= p.memory()
-	s.spares.give(p, s.budget)
+	s.freeList.put(p, s.budget)
 }
 
 // Pop returns the next packet, or nil if there is none or the radio has no room for its
 // class. The packet is valid until the next call of any method.
 func (s *Scheduler) Pop(now time.Duration, hasRoom func(wire.Class) bool) *Outbound {
-	if s.pacedTill <= now {
+	if s.pacedUntil <= now {
 		s.resume(func(q *flowQueue) bool { return q.notBefore <= now })
 	}
 	for class := len(s.classes) - 1; class >= 0; class-- {
@@ -197,30 +197,33 @@ func (s *Scheduler) Pop(now time.Duration, hasRoom func(wire.Class) bool) *Outbo
 	return nil
 }
 
-// nextQueue turns a class's rotation until a queue that may send is at its head.
-func (s *Scheduler) nextQueue(now time.Duration, r *rotation) *flowQueue {
+// nextQueue turns a class's round robin until a queue that may send is at its head.
+func (s *Scheduler) nextQueue(now time.Duration, r *roundRobin) *flowQueue {
 	for !r.empty() {
 		list := &r.sparse
 		if list.first == nil {
 			list = &r.bulk
 		}
 		q := list.first
-		for q.resends.first != nil && now-q.resends.first.since > resendWait {
+		for q.resends.first != nil && now-q.resends.first.since > maxResendSojourn {
 			s.drop(q, q.resends.pop(), Late)
 		}
 		switch {
 		case q.deficit <= 0:
+			// It has used its turn, and earns the next by going to the back.
 			q.deficit += quantum
 			r.bulk.push(list.pop())
 		case q.empty() && list == &r.sparse:
 			// Otherwise a flow could come back as sparse again and again, and starve the rest.
 			r.bulk.push(list.pop())
 		case q.empty():
-			list.pop().place = resting
+			list.pop()
+			q.state = idle
 		case q.resends.first == nil && now < q.notBefore:
-			list.pop().place = paced
+			list.pop()
+			q.state = paced
 			s.paced = append(s.paced, q)
-			s.pacedTill = min(s.pacedTill, q.notBefore)
+			s.pacedUntil = min(s.pacedUntil, q.notBefore)
 		default:
 			return q
 		}
@@ -228,21 +231,21 @@ func (s *Scheduler) nextQueue(now time.Duration, r *rotation) *flowQueue {
 	return nil
 }
 
-// resume puts the paced queues that are due back in their rotations.
+// resume puts the paced queues that are due back in their round robins.
 func (s *Scheduler) resume(due func(*flowQueue) bool) {
-	s.pacedTill = never
+	s.pacedUntil = never
 	s.paced = slices.DeleteFunc(s.paced, func(q *flowQueue) bool {
 		if due(q) {
 			s.classes[q.class].bulk.push(q)
 			return true
 		}
-		s.pacedTill = min(s.pacedTill, q.notBefore)
+		s.pacedUntil = min(s.pacedUntil, q.notBefore)
 		return false
 	})
 }
 
 // Deadline is when Pop may next have something, even if the radio gains no room.
-func (s *Scheduler) Deadline() time.Duration { return s.pacedTill }
+func (s *Scheduler) Deadline() time.Duration { return s.pacedUntil }
 
 // busy yields the queues that may have packets, in an order that no map decides.
 func (s *Scheduler) busy(yield func(*flowQueue) bool) {
@@ -258,7 +261,8 @@ func (s *Scheduler) busy(yield func(*flowQueue) bool) {
 	slices.Values(s.paced)(yield)
 }
 
-// fattest is the queue with the most memory, or nil if none has any.
+// fattest is the queue with the most memory, or nil if none has any. Dropping from it
+// keeps a fast flow from taking the room of slow ones (RFC 8290, section 4.1).
 func (s *Scheduler) fattest() *flowQueue {
 	var fattest *flowQueue
 	most := 0
@@ -300,18 +304,18 @@ func (s *Scheduler) shedOldest(q *flowQueue, why Verdict) {
 // Expire drops the packets that have waited too long, and forgets the flows that no longer queue.
 func (s *Scheduler) Expire(now time.Duration) {
 	for q := range s.busy {
-		for q.resends.first != nil && now-q.resends.first.since > resendWait {
+		for q.resends.first != nil && now-q.resends.first.since > maxResendSojourn {
 			s.drop(q, q.resends.pop(), Late)
 		}
-		for q.fresh.first != nil && now-q.fresh.first.since > longestWait {
+		for q.fresh.first != nil && now-q.fresh.first.since > maxSojourn {
 			s.shedOldest(q, Late)
 		}
 	}
 	maps.DeleteFunc(s.queues, func(_ queueKey, q *flowQueue) bool {
-		return q.place == resting && now-q.lastUsed > throttleLifetime
+		return q.state == idle && now-q.lastUsed > throttleLifetime
 	})
 	if len(s.queues) == 0 {
-		s.spares = spares{}
+		s.freeList = freeList{}
 	}
 }
 

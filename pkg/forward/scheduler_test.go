@@ -222,10 +222,10 @@ func TestResendsDoNotGrowStale(t *testing.T) {
 	for l.offer(resend) == Admitted {
 		admitted++
 	}
-	if wait := time.Duration(admitted-1) * frameTime; wait > resendWait || wait < resendWait/2 {
+	if wait := time.Duration(admitted-1) * frameTime; wait > maxResendSojourn || wait < maxResendSojourn/2 {
 		t.Errorf("resends for %v are admitted", wait)
 	}
-	l.now += resendWait
+	l.now += maxResendSojourn
 	if left := l.run(1); len(l.shed[Late]) != admitted || !slices.Equal(left, []uint32{21}) {
 		t.Errorf("after a stall %v left, and %d of %d resends were shed", left, len(l.shed[Late]), admitted)
 	}
@@ -234,11 +234,11 @@ func TestResendsDoNotGrowStale(t *testing.T) {
 func TestNothingWaitsForEver(t *testing.T) {
 	l := newSlowLink(1 << 20)
 	l.offer(fullPacket(new(Flow)))
-	l.Expire(longestWait)
+	l.Expire(maxSojourn)
 	if len(l.shed) > 0 {
 		t.Errorf("shed %v too soon", l.shed)
 	}
-	l.now = longestWait + time.Second
+	l.now = maxSojourn + time.Second
 	l.Expire(l.now)
 	l.run(1)
 	l.Expire(l.now)
@@ -298,7 +298,7 @@ func TestDemandIsBelowTheDrainRateOfABacklog(t *testing.T) {
 			asked++
 		}
 	}
-	if want := int(time.Second / askInterval); asked != want {
+	if want := int(time.Second / throttleInterval); asked != want {
 		t.Errorf("asked %d times in a second, want %d", asked, want)
 	}
 }

@@ -12,12 +12,12 @@ const (
 	// A relay asks for the rate that would bring its backlog down to targetDelay in settleTime.
 	targetDelay = 20 * time.Millisecond
 	settleTime  = 400 * time.Millisecond
-	// It asks once in askInterval at most, and once in askEvery packets, since it may ask in vain.
-	askInterval = 100 * time.Millisecond
-	askEvery    = 8
-	// A throttle that is not renewed has doubled after loosenTime, and ends after throttleLifetime.
-	loosenTime       = time.Second
-	throttleLifetime = 2 * loosenTime
+	// It asks once in throttleInterval at most, and once in throttleEvery packets, since it may ask in vain.
+	throttleInterval = 100 * time.Millisecond
+	throttleEvery    = 8
+	// A throttle that is not renewed has doubled after doublingTime, and ends after throttleLifetime.
+	doublingTime     = time.Second
+	throttleLifetime = 2 * doublingTime
 	// catchUp is how late a paced packet may be served without costing its flow any rate.
 	catchUp = 5 * time.Millisecond
 )
@@ -31,8 +31,8 @@ type pacing struct {
 	notBefore time.Duration
 
 	// When this node last asked its own previous hop, and how many packets have come since.
-	askedAt    time.Duration
-	sinceAsked int
+	throttledAt    time.Duration
+	sinceThrottled int
 }
 
 // throttle is a neighbour's request for no more than a rate, in bytes a second.
@@ -45,7 +45,7 @@ type throttle struct {
 // allows rises slowly at first and then fast, so that a rate that was right is not left
 // at once, and one that was far too low is not kept for long.
 func (t *throttle) allows(now time.Duration) float64 {
-	age := float64(now-t.at) / float64(loosenTime)
+	age := float64(now-t.at) / float64(doublingTime)
 	return t.rate * (1 + age*age)
 }
 
@@ -62,7 +62,7 @@ func (p *pacing) pace(now time.Duration, size int) {
 		return
 	}
 	p.throttles = slices.DeleteFunc(p.throttles, func(t throttle) bool { return now-t.at >= throttleLifetime })
-	gap := min(float64(size)/p.allowed(now), loosenTime.Seconds())
+	gap := min(float64(size)/p.allowed(now), doublingTime.Seconds())
 	p.notBefore = max(p.notBefore, now-catchUp) + time.Duration(gap*float64(time.Second))
 }
 
@@ -90,14 +90,14 @@ func (s *Scheduler) Demand(now time.Duration, p *Outbound) (rate float64, due bo
 	if q == nil {
 		return math.Inf(1), false
 	}
-	q.sinceAsked++
+	q.sinceThrottled++
 	delay := q.delay(now)
 	if delay <= targetDelay || q.bytes() <= shortBursts*len(p.Payload) {
 		return math.Inf(1), false
 	}
-	due = q.sinceAsked >= askEvery && now-q.askedAt >= askInterval
+	due = q.sinceThrottled >= throttleEvery && now-q.throttledAt >= throttleInterval
 	if due {
-		q.askedAt, q.sinceAsked = now, 0
+		q.throttledAt, q.sinceThrottled = now, 0
 	}
 	drainRate := float64(q.bytes()) / delay.Seconds()
 	excess := float64(delay-targetDelay) / float64(settleTime)

@@ -13,8 +13,8 @@ type packetKey struct {
 	sequence uint32
 }
 
-// record is how a next hop has been answering.
-type record struct {
+// hopRecord is how a next hop has been answering.
+type hopRecord struct {
 	lastAck, lastUsed time.Duration
 	misses            int
 }
@@ -22,15 +22,15 @@ type record struct {
 // Watch tracks the packets whose next hops have yet to be heard relaying or
 // acknowledging them.
 type Watch struct {
-	pool     *Pool
-	packets  map[packetKey]*Entry
-	timeline timeline
-	records  map[wire.NodeID]record
+	pool    *Pool
+	packets map[packetKey]*Entry
+	timers  timerHeap
+	records map[wire.NodeID]hopRecord
 }
 
 // NewWatch returns a Watch that frees acknowledged entries to pool.
 func NewWatch(pool *Pool) *Watch {
-	return &Watch{pool: pool, packets: map[packetKey]*Entry{}, records: map[wire.NodeID]record{}}
+	return &Watch{pool: pool, packets: map[packetKey]*Entry{}, records: map[wire.NodeID]hopRecord{}}
 }
 
 func keyOf(entry *Entry) packetKey { return packetKey{entry.Flow, entry.Header.Sequence} }
@@ -64,7 +64,7 @@ func (w *Watch) Await(now time.Duration, entry *Entry) {
 		return
 	}
 	entry.timed = true
-	w.timeline.add(entry, now+entry.AckTimeout)
+	w.timers.add(entry, now+entry.AckTimeout)
 }
 
 func (w *Watch) forget(entry *Entry) {
@@ -83,10 +83,10 @@ func (w *Watch) Heard(now time.Duration, flow *Flow, sequence uint32, from wire.
 	if at < 0 {
 		return
 	}
-	w.records[from] = record{lastAck: now, lastUsed: now}
+	w.records[from] = hopRecord{lastAck: now, lastUsed: now}
 	entry.waiting = slices.Delete(entry.waiting, at, at+1)
 	if len(entry.waiting) == 0 && entry.timed {
-		w.timeline.remove(entry)
+		w.timers.remove(entry)
 		w.forget(entry)
 		w.pool.Free(entry)
 	}
@@ -94,7 +94,7 @@ func (w *Watch) Heard(now time.Duration, flow *Flow, sequence uint32, from wire.
 
 // Pop hands back the next entry whose timeout has passed, or nil.
 func (w *Watch) Pop(now time.Duration) *Entry {
-	entry := w.timeline.take(now)
+	entry := w.timers.take(now)
 	if entry == nil {
 		return nil
 	}
@@ -115,9 +115,9 @@ func (w *Watch) Pop(now time.Duration) *Entry {
 func (w *Watch) Misses(node wire.NodeID) int { return w.records[node].misses }
 
 // Deadline is when Pop next has something.
-func (w *Watch) Deadline() time.Duration { return w.timeline.deadline() }
+func (w *Watch) Deadline() time.Duration { return w.timers.deadline() }
 
 // Expire forgets next hops that are out of use.
 func (w *Watch) Expire(now time.Duration) {
-	maps.DeleteFunc(w.records, func(_ wire.NodeID, r record) bool { return now-r.lastUsed >= flowLifetime })
+	maps.DeleteFunc(w.records, func(_ wire.NodeID, r hopRecord) bool { return now-r.lastUsed >= flowLifetime })
 }

@@ -1,7 +1,7 @@
 // Package forward is the part of the data plane that no protocol changes: it
 // tells copies apart, queues packets for their jitter, repairs losses, puts
-// packets in order, watches for acknowledgements, and joins fragments. It does no I/O, and in a steady flow it
-// allocates nothing.
+// packets in order, watches for acknowledgements, and joins fragments. It does
+// no I/O, and in a steady flow it allocates nothing.
 package forward
 
 import "github.com/mcastd/mcastd/internal/base/window"

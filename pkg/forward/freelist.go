@@ -14,29 +14,30 @@ func memoryFor(size int) int {
 
 func (p *Outbound) memory() int { return memoryFor(len(p.Payload)) }
 
-// spares keeps the storage of packets that have left, so that a standing queue allocates nothing.
-type spares struct {
+// freeList keeps the storage of packets that have left, so that a standing queue allocates nothing.
+type freeList struct {
 	bySteps [entrySize/sizeStep + 1]*Outbound
 	memory  int
 }
 
-// take returns room for a packet of a size.
-func (s *spares) take(size int) *Outbound {
+// get returns room for a packet of a size.
+func (l *freeList) get(size int) *Outbound {
 	steps := stepsFor(size)
-	if steps >= len(s.bySteps) || s.bySteps[steps] == nil {
+	if steps >= len(l.bySteps) || l.bySteps[steps] == nil {
 		return &Outbound{Payload: make([]byte, 0, steps*sizeStep)}
 	}
-	p := s.bySteps[steps]
-	s.bySteps[steps] = p.next
-	s.memory -= p.memory()
+	p := l.bySteps[steps]
+	l.bySteps[steps] = p.next
+	l.memory -= p.memory()
 	return p
 }
 
-// give leaves a packet to the collector if it is unusually long, or the spares have their limit of bytes.
-func (s *spares) give(p *Outbound, limit int) {
+// put leaves a packet to the collector if it is unusually long, or the list has its limit of bytes.
+func (l *freeList) put(p *Outbound, limit int) {
 	steps := stepsFor(len(p.Payload))
-	if steps < len(s.bySteps) && s.memory < limit {
-		p.next, s.bySteps[steps] = s.bySteps[steps], p
-		s.memory += p.memory()
+	if steps < len(l.bySteps) && l.memory < limit {
+		p.next = l.bySteps[steps]
+		l.bySteps[steps] = p
+		l.memory += p.memory()
 	}
 }
