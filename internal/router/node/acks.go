@@ -49,6 +49,7 @@ func (n *Node) standBy(out *outgoing, decision *protocol.Decision) {
 func (n *Node) unacknowledged(entry *forward.Entry) {
 	flow := entry.Flow
 	resend := entry.Attempts > 0
+	// A packet that was on standby may have been relayed since, when a later copy named this node.
 	if !resend && flow.Relayed(entry.Header.Sequence) {
 		n.pool.Free(entry)
 		return
@@ -60,7 +61,8 @@ func (n *Node) unacknowledged(entry *forward.Entry) {
 	}
 	flow.MarkRelayed(entry.Header.Sequence)
 	n.countLateSending(flow, resend)
-	entry.Quiet, entry.Resend = uint64(n.quietForResend(&decision)), resend
+	entry.Quiet = uint64(n.quietForResend(&decision))
+	entry.Resend = resend
 	n.schedule(entry, &decision)
 }
 
@@ -74,8 +76,8 @@ func (n *Node) resend(packet *protocol.Packet, decision *protocol.Decision) bool
 	if kept == nil {
 		return false
 	}
-	out := outgoing{flow: flow, header: n.dataHeader(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit), payload: kept.Payload}
-	out.quiet, out.resend = n.quietForResend(decision), true
+	header := n.dataHeader(flow, packet.Sequence, kept.Header.Hops, kept.Header.HopLimit)
+	out := outgoing{flow: flow, header: header, payload: kept.Payload, quiet: n.quietForResend(decision), resend: true}
 	if !n.dispatch(&out, decision) {
 		return false
 	}

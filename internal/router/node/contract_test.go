@@ -71,7 +71,8 @@ func TestARelayByUnicastAcknowledgesOutright(t *testing.T) {
 	a.Send(0, packetTo(testGroup, 1, 100))
 	a.passTo(b)
 	b.passTo(a)
-	if a.run(10 * time.Second); len(p.silences) > 0 {
+	a.run(10 * time.Second)
+	if len(p.silences) > 0 {
 		t.Errorf("the next hop counts as silent: %v", p.silences)
 	}
 }

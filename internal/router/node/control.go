@@ -43,11 +43,12 @@ func (n *Node) flushControl() {
 		messages := n.outbox.messages
 		if hello != nil && r.pace.due {
 			// It goes first, so that the neighbours read the other messages in its light.
-			n.outbox.withHello = append(n.appendHello(n.outbox.withHello[:0], hello, r, room), messages...)
+			n.outbox.withHello = n.appendHello(n.outbox.withHello[:0], hello, r, room)
+			n.outbox.withHello = append(n.outbox.withHello, messages...)
 			messages = n.outbox.withHello
 		}
 		for len(messages) > 0 {
-			size := fitting(messages, room)
+			size := fittingLength(messages, room)
 			n.sendControl(r, messages[:size])
 			messages = messages[size:]
 		}
@@ -55,8 +56,8 @@ func (n *Node) flushControl() {
 	n.outbox.messages, n.outbox.due = n.outbox.messages[:0], protocol.Never
 }
 
-// fitting is the length of the messages that fit in room, and of one at least.
-func fitting(messages []byte, room int) int {
+// fittingLength is the length of the messages that fit in room, and of one at least.
+func fittingLength(messages []byte, room int) int {
 	size := 0
 	for size < len(messages) {
 		message, _, _ := wire.NextMessage(messages[size:])
@@ -81,7 +82,7 @@ func (n *Node) sendControl(r *radio, messages []byte) {
 
 // unicast goes in a raw frame, which needs no ARP and no route.
 func (n *Node) unicast(neighbor wire.NodeID, message wire.Message) {
-	r, mac := n.toward(neighbor)
+	r, mac := n.resolve(neighbor)
 	if r == nil || !n.withinControlRate(n.id) || !n.roomForControl(r) {
 		return
 	}
@@ -101,21 +102,21 @@ func (n *Node) receiveControl(radio int, from netip.Addr, packet []byte) {
 	var header wire.Control
 	messages, err := header.Parse(packet)
 	if err != nil {
-		n.refuse(err)
+		n.dropInvalid(err)
 		return
 	}
 	if n.fromSelf(&header.Header, header.MAC) {
 		return
 	}
 	link := n.links.HeardControl(n.now, radio, from, &header)
-	if !n.obeys(link, &header.Header, len(packet)) || !n.withinControlRate(link.Node) {
+	if !n.acceptsFrom(link, &header.Header, len(packet)) || !n.withinControlRate(link.Node) {
 		return
 	}
 	for len(messages) > 0 {
 		var message wire.Message
 		message, messages, _ = wire.NextMessage(messages) // Parse has checked the framing.
 		if err := n.receiveMessage(link, message); err != nil {
-			n.refuse(err)
+			n.dropInvalid(err)
 		}
 	}
 }
@@ -151,7 +152,7 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 	case message.Type == wire.TypeAck:
 		return n.receiveAck(link.Node, message.Body)
 	case message.Type == wire.TypeEchoReply:
-		return n.receiveReply(message.Body)
+		return n.receiveEchoReply(message.Body)
 	case message.Type == wire.TypeThrottle:
 		return n.receiveThrottle(link.Node, message.Body)
 	}

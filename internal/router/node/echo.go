@@ -16,16 +16,16 @@ import (
 
 const (
 	// echoLifetime outlasts the longest wait for answers, and the usual pause between pings.
-	echoLifetime = 30 * time.Second
-	maxTrails    = 256
-	maxAnswers   = 4096
+	echoLifetime    = 30 * time.Second
+	maxReversePaths = 256
+	maxAnswers      = 4096
 )
 
 // echoes is a node's part in pings.
 type echoes struct {
-	last   uint32 // the number of its own latest
-	asked  map[uint32]*ownPing
-	trails map[forward.FlowKey]*trail
+	last         uint32 // the number of its own latest
+	asked        map[uint32]*ownPing
+	reversePaths map[forward.FlowKey]*reversePath
 }
 
 // ownPing gathers the answers to a request of this node's.
@@ -35,8 +35,8 @@ type ownPing struct {
 	answers map[wire.NodeID]status.Answer
 }
 
-// trail is the way back to another node that pings, and the requests heard from it.
-type trail struct {
+// reversePath is the way back to another node that pings, and the requests heard from it.
+type reversePath struct {
 	via      wire.NodeID
 	hops     uint8
 	requests window.Recent
@@ -74,59 +74,61 @@ func (n *Node) Answers(number uint32) []status.Answer {
 	return answers
 }
 
-// heardRequest takes any copy of another node's request. A member answers the first, and
+// receiveEchoRequest takes any copy of another node's request. A member answers the first, and
 // again if a later one shows a better way back.
-func (n *Node) heardRequest(g *group, key forward.FlowKey, in *wire.Data, number uint32, first bool) {
-	t, hops := n.echoes.trails[key], in.Hops+1
-	if t == nil {
-		if len(n.echoes.trails) >= maxTrails {
+func (n *Node) receiveEchoRequest(g *group, key forward.FlowKey, in *wire.Data, number uint32, first bool) {
+	hops := in.Hops + 1
+	path := n.echoes.reversePaths[key]
+	if path == nil {
+		if len(n.echoes.reversePaths) >= maxReversePaths {
 			return
 		}
-		t = &trail{requests: window.Recent{Latest: number - 1}}
-		n.echoes.trails[key] = t
+		path = &reversePath{requests: window.Recent{Latest: number - 1}}
+		n.echoes.reversePaths[key] = path
 	}
 	switch {
-	case wire.After(number, t.requests.Latest):
-		t.via, t.hops = in.Sender, hops
-	case number == t.requests.Latest && hops <= t.hops+1 && !n.hearsUs(t.via) && n.hearsUs(in.Sender):
+	case wire.After(number, path.requests.Latest):
+		path.via, path.hops = in.Sender, hops
+	case number == path.requests.Latest && hops <= path.hops+1 && !n.isSymmetric(path.via) && n.isSymmetric(in.Sender):
 		// A node that had the request from this one would be further by two.
-		t.via = in.Sender
+		path.via = in.Sender
 	case !first:
 		return
 	}
-	t.requests.Add(number)
-	t.heardAt = n.now
+	path.requests.Add(number)
+	path.heardAt = n.now
 	if g.joined {
-		n.sendReply(t, &echo.Reply{
-			Flow: key, Number: number, Member: n.id, Hops: hops, HopsLeft: in.HopLimit, Mask: uint32(t.requests.MaskFrom(number)) | 1,
+		n.sendEchoReply(path, &echo.Reply{
+			Flow: key, Number: number, Member: n.id, Hops: hops, HopsLeft: in.HopLimit, Mask: uint32(path.requests.MaskFrom(number)) | 1,
 		})
 	}
 }
 
-func (n *Node) hearsUs(neighbor wire.NodeID) bool {
+func (n *Node) isSymmetric(neighbor wire.NodeID) bool {
 	link := n.links.Link(neighbor)
 	return link != nil && link.Symmetric
 }
 
-func (n *Node) sendReply(t *trail, reply *echo.Reply) {
-	n.unicast(t.via, wire.Message{Type: wire.TypeEchoReply, Body: reply.Append(nil)})
+func (n *Node) sendEchoReply(path *reversePath, reply *echo.Reply) {
+	n.unicast(path.via, wire.Message{Type: wire.TypeEchoReply, Body: reply.Append(nil)})
 }
 
-func (n *Node) receiveReply(body []byte) error {
+func (n *Node) receiveEchoReply(body []byte) error {
 	var reply echo.Reply
 	if err := reply.Parse(body); err != nil {
 		return err
 	}
-	switch t := n.echoes.trails[reply.Flow]; {
+	path := n.echoes.reversePaths[reply.Flow]
+	switch {
 	case reply.Flow.Origin == n.id && reply.Flow.Boot == n.boot:
 		n.noteAnswer(&reply)
-	case t == nil:
+	case path == nil:
 		n.drop(status.DropNoRoute)
 	case reply.HopsLeft == 0:
 		n.drop(status.DropHopLimit)
 	default:
 		reply.HopsLeft--
-		n.sendReply(t, &reply)
+		n.sendEchoReply(path, &reply)
 	}
 	return nil
 }
@@ -145,5 +147,5 @@ func (n *Node) noteAnswer(reply *echo.Reply) {
 
 func (e *echoes) expire(now time.Duration) {
 	maps.DeleteFunc(e.asked, func(_ uint32, p *ownPing) bool { return now-p.sentAt >= echoLifetime })
-	maps.DeleteFunc(e.trails, func(_ forward.FlowKey, t *trail) bool { return now-t.heardAt >= echoLifetime })
+	maps.DeleteFunc(e.reversePaths, func(_ forward.FlowKey, path *reversePath) bool { return now-path.heardAt >= echoLifetime })
 }

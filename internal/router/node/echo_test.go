@@ -51,7 +51,8 @@ func TestAReplyEndsWithItsTrailOrItsHops(t *testing.T) {
 	b.mustDrop(t, status.DropNoRoute, 1)
 
 	b.hearRequest(1)
-	if b.hearReply(reply); len(b.sentTo) != 1 || b.sentTo[0] != macOf(1) {
+	b.hearReply(reply)
+	if len(b.sentTo) != 1 || b.sentTo[0] != macOf(1) {
 		t.Errorf("the reply went to %v", b.sentTo)
 	}
 	reply.HopsLeft = 0
@@ -69,10 +70,11 @@ func TestWhatPingsLeaveIsBoundedAndExpires(t *testing.T) {
 		b.hearRequest(100 + id)
 		b.hearReply(echo.Reply{Flow: forward.FlowKey{Group: testGroup, Origin: b.id, Boot: b.boot}, Number: number, Member: 100 + id})
 	}
-	if trails, answers := len(b.echoes.trails), len(b.echoes.asked[number].answers); trails != maxTrails || answers != maxAnswers {
-		t.Errorf("%d trails and %d answers", trails, answers)
+	if reversePaths, answers := len(b.echoes.reversePaths), len(b.echoes.asked[number].answers); reversePaths != maxReversePaths || answers != maxAnswers {
+		t.Errorf("%d trails and %d answers", reversePaths, answers)
 	}
-	if b.run(echoLifetime + 2*time.Second); len(b.echoes.trails)+len(b.echoes.asked) > 0 {
-		t.Errorf("%d trails and %d pings are left", len(b.echoes.trails), len(b.echoes.asked))
+	b.run(echoLifetime + 2*time.Second)
+	if len(b.echoes.reversePaths)+len(b.echoes.asked) > 0 {
+		t.Errorf("%d trails and %d pings are left", len(b.echoes.reversePaths), len(b.echoes.asked))
 	}
 }

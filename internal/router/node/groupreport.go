@@ -59,6 +59,7 @@ func OutlineGroups(addrs []netip.Addr, sources []GroupSource) []status.Group {
 		groups[i] = status.Group{Group: addr, Sources: []status.Source{}}
 	}
 	for _, source := range sources {
+		// A flow may have outlived its group, or have started after the groups were listed.
 		if at, found := slices.BinarySearchFunc(addrs, source.Group, netip.Addr.Compare); found {
 			groups[at].Sources = append(groups[at].Sources, source.Source)
 		}

@@ -16,26 +16,26 @@ func (n *Node) sendFrame(r *radio, to wire.MAC, class wire.Class, frame []byte, 
 	n.host.SendFrame(r.index, to, class, frame)
 }
 
-// judged acts on a frame, or counts why not.
-func (n *Node) judged(in *auth.Arrival, verdict auth.Verdict) {
-	turnAway := func(reason status.Drop, kind NoticeKind) {
+// applyVerdict acts on a frame that the guard has accepted, or counts why it has not.
+func (n *Node) applyVerdict(in *auth.Arrival, verdict auth.Verdict) {
+	reject := func(reason status.Drop, kind NoticeKind) {
 		n.drop(reason)
 		n.noticeAbout(noticeKey{kind: kind}, wire.SenderOf(in.Frame))
 	}
 	switch verdict {
 	case auth.Accept:
-		n.receiveGenuine(in)
-	case auth.Taken:
+		n.receiveAuthenticated(in)
+	case auth.Taken: // It was a challenge, or the guard holds it until one is answered.
 	case auth.Unsigned:
-		turnAway(status.DropUnauthenticated, NoticeUnsigned)
+		reject(status.DropUnauthenticated, NoticeUnsigned)
 	case auth.Keyless:
-		turnAway(status.DropUnauthenticated, NoticeKeyless)
+		reject(status.DropUnauthenticated, NoticeKeyless)
 	case auth.Forged:
-		turnAway(status.DropUnauthenticated, NoticeOtherKey)
+		reject(status.DropUnauthenticated, NoticeOtherKey)
 	case auth.Replayed:
 		n.drop(status.DropReplayed)
 	case auth.Unanswered:
-		turnAway(status.DropUnanswered, NoticeUnanswered)
+		reject(status.DropUnanswered, NoticeUnanswered)
 	case auth.Overflow:
 		n.drop(status.DropUnanswered)
 	case auth.Crowded:
@@ -55,6 +55,6 @@ func (o guardOwner) SendChallenge(radio int, to wire.MAC, challenge *wire.Challe
 
 func (o guardOwner) Release(in *auth.Arrival, verdict auth.Verdict) {
 	if o.n.radio(in.Radio) != nil {
-		o.n.judged(in, verdict)
+		o.n.applyVerdict(in, verdict)
 	}
 }

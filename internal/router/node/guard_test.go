@@ -100,7 +100,8 @@ func (b *bench) mustKnowNothing(t *testing.T) {
 func TestFramesAreHeldDuringAChallengeAndNotLost(t *testing.T) {
 	p := newPair(t, keysOf(1), keysOf(1))
 	p.a.Send(0, packetTo(testGroup, 1, 65000))
-	if p.run(100 * time.Millisecond); len(p.b.delivered) != 1 {
+	p.run(100 * time.Millisecond)
+	if len(p.b.delivered) != 1 {
 		t.Error("the first datagram was lost")
 	}
 	p.a = p.boot(1, keysOf(1))
@@ -142,7 +143,8 @@ func TestEveryBitOfASignedFrameCounts(t *testing.T) {
 	if len(p.b.delivered) != 1 {
 		t.Fatal("a changed frame was delivered")
 	}
-	if p.b.Receive(p.now, 0, macOf(1), append(frame, "padding"...)); len(p.b.delivered) != 2 {
+	p.b.Receive(p.now, 0, macOf(1), append(frame, "padding"...))
+	if len(p.b.delivered) != 2 {
 		t.Error("the true frame was not")
 	}
 }
@@ -213,7 +215,8 @@ func TestFramesMayOvertakeEachOther(t *testing.T) {
 	}
 	bulk, voice := send(300, 0), send(1000, 46)
 	rand.New(rand.NewPCG(1, 1)).Shuffle(len(bulk), func(i, j int) { bulk[i], bulk[j] = bulk[j], bulk[i] })
-	if play(p.b, p.a, append(voice, bulk...)); len(p.b.delivered) != 1301 {
+	play(p.b, p.a, append(voice, bulk...))
+	if len(p.b.delivered) != 1301 {
 		t.Errorf("delivered %d of 1301", len(p.b.delivered))
 	}
 }
@@ -226,7 +229,8 @@ func TestRotationLosesNothing(t *testing.T) {
 			p.mustDeliver(10)
 		}
 	}
-	if p.b.SetKeys(keysOf(1)); p.stream(10) > 0 {
+	p.b.SetKeys(keysOf(1))
+	if p.stream(10) > 0 {
 		t.Error("the old key still works")
 	}
 }

@@ -40,7 +40,8 @@ func TestUnfinishedPacketsDoNotStopSplitOnes(t *testing.T) {
 		b.Receive(0, 0, macOf(3), header.Append(nil, make([]byte, 100)))
 	}
 	a.Send(0, packetTo(testGroup, 1, 5000))
-	if a.passTo(b); len(b.delivered) != 1 {
+	a.passTo(b)
+	if len(b.delivered) != 1 {
 		t.Error("the datagram was lost")
 	}
 	b.mustNotice(t, "raise limits.fragments")

@@ -131,7 +131,7 @@ func New(config Config, host Host) *Node {
 		controlCounts: map[wire.NodeID]int{},
 		outbox:        outbox{due: protocol.Never},
 		hello:         hellos{due: protocol.Never, earliest: protocol.Never},
-		echoes:        echoes{asked: map[uint32]*ownPing{}, trails: map[forward.FlowKey]*trail{}},
+		echoes:        echoes{asked: map[uint32]*ownPing{}, reversePaths: map[forward.FlowKey]*reversePath{}},
 		flows:         forward.NewFlows(limits.Flows),
 		cache:         forward.NewCache(limits.QueueBytes),
 		pool:          forward.NewPool(limits.QueueBytes),

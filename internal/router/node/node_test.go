@@ -166,7 +166,8 @@ func TestOwnPacketsAreNeitherDeliveredNorRelayedEvenAfterARestart(t *testing.T) 
 	b.run(time.Second)
 	for _, n := range []*bench{a, restarted} {
 		n.Receive(n.now, 0, macOf(2), b.frames[0])
-		if n.run(time.Second); len(n.delivered)+len(n.frames)+len(n.notices) > 0 {
+		n.run(time.Second)
+		if len(n.delivered)+len(n.frames)+len(n.notices) > 0 {
 			t.Errorf("delivered %d, sent %d, noticed %v", len(n.delivered), len(n.frames), n.notices)
 		}
 	}
@@ -194,7 +195,8 @@ func TestHopLimit(t *testing.T) {
 	a.Send(0, packetTo(testGroup, 1, 100))
 	a.passTo(b)
 	b.passTo(c)
-	if c.run(time.Second); len(c.delivered) != 1 || len(c.frames) != 0 {
+	c.run(time.Second)
+	if len(c.delivered) != 1 || len(c.frames) != 0 {
 		t.Errorf("delivered %d, relayed %d", len(c.delivered), len(c.frames))
 	}
 	c.mustDrop(t, status.DropHopLimit, 1)
@@ -204,7 +206,8 @@ func TestEveryRadioCarriesThePacket(t *testing.T) {
 	b := newBench(t, "flood", 1)
 	b.SetRadio(0, 4, Radio{MAC: macOf(99), MTU: 1500})
 	b.Send(0, packetTo(testGroup, 1, 100))
-	if b.run(time.Second); !slices.Equal(b.radioOf, []int{0, 4}) {
+	b.run(time.Second)
+	if !slices.Equal(b.radioOf, []int{0, 4}) {
 		t.Errorf("sent on radios %v", b.radioOf)
 	}
 	b.Receive(b.now, 4, macOf(1), b.frames[0]) // One radio hears the other.
@@ -226,7 +229,8 @@ func TestNeighborsAreListedBeforeAnyTraffic(t *testing.T) {
 	if got := b.Neighbors(b.now); len(got) != 1 || got[0].Symmetric || got[0].StabilityFrom != status.FromLoss {
 		t.Errorf("before its answer: %+v", got)
 	}
-	if a.run(time.Minute); len(a.Neighbors(a.now)) > 0 {
+	a.run(time.Minute)
+	if len(a.Neighbors(a.now)) > 0 {
 		t.Error("a silent neighbour is still listed")
 	}
 }
@@ -239,7 +243,8 @@ func TestAnotherProtocolIsReportedNotObeyed(t *testing.T) {
 	if len(b.Groups(b.now)) > 0 || b.Neighbors(b.now)[0].Protocol != "smra" {
 		t.Errorf("%+v", b.Groups(b.now))
 	}
-	if b.run(time.Minute); len(b.Warnings(b.now)) > 0 {
+	b.run(time.Minute)
+	if len(b.Warnings(b.now)) > 0 {
 		t.Error("the warning outlived its cause")
 	}
 }

@@ -132,7 +132,8 @@ type Trouble struct {
 // Troubles lists them in order of their text.
 func (n *Node) Troubles(now time.Duration) (troubles []Trouble) {
 	for key, standing := range n.notices {
-		if age := now - standing.last; age < noticeLifetime {
+		age := now - standing.last
+		if age < noticeLifetime {
 			troubles = append(troubles, Trouble{Notice{key.kind, standing.text}, standing.node, age})
 		}
 	}

@@ -27,7 +27,8 @@ func TestADeniedGroupIsNotSentRelayedOrJoined(t *testing.T) {
 	if b.Send(0, packetTo(testGroup, 2, 100)) || b.Join(0, testGroup) == nil {
 		t.Error("the group was accepted")
 	}
-	if b.run(time.Second); len(b.frames) > 0 || len(b.Groups(b.now)) > 0 {
+	b.run(time.Second)
+	if len(b.frames) > 0 || len(b.Groups(b.now)) > 0 {
 		t.Errorf("%d frames, and state for %v", len(b.frames), b.Groups(b.now))
 	}
 	b.mustDrop(t, status.DropDenied, 2)
@@ -41,7 +42,8 @@ func TestAFloodedGroupNeedsNoRouteUnderAnyProtocol(t *testing.T) {
 		b.run(time.Minute)
 		a.Send(a.now, packetTo(testGroup, 1, 100))
 		a.passTo(b)
-		if b.passTo(c); len(c.delivered) != 1 {
+		b.passTo(c)
+		if len(c.delivered) != 1 {
 			t.Errorf("%s delivered %d", name, len(c.delivered))
 		}
 	}
@@ -51,7 +53,8 @@ func TestARulesHopLimit(t *testing.T) {
 	a, b := newBench(t, "flood", 1, ruled(policy.Treatment{HopLimit: 1})), newBench(t, "flood", 2).join(t)
 	a.Send(0, packetTo(testGroup, 1, 100))
 	a.passTo(b)
-	if b.run(time.Second); len(b.delivered) != 1 || len(b.frames) != 0 {
+	b.run(time.Second)
+	if len(b.delivered) != 1 || len(b.frames) != 0 {
 		t.Errorf("delivered %d and relayed %d", len(b.delivered), len(b.frames))
 	}
 }
@@ -63,10 +66,12 @@ func TestAMembershipOutlastsItsHoldTime(t *testing.T) {
 		return slices.ContainsFunc(b.Groups(b.now), func(g status.Group) bool { return g.Member })
 	}
 	b.Leave(b.now, testGroup)
-	if b.run(30 * time.Second); !b.join(t).groups[testGroup].joined || !memberAfter(time.Minute) {
+	b.run(30 * time.Second)
+	if !b.join(t).groups[testGroup].joined || !memberAfter(time.Minute) {
 		t.Fatal("a new join did not end the hold")
 	}
-	if b.Leave(b.now, testGroup); !memberAfter(59*time.Second) || memberAfter(3*time.Second) {
+	b.Leave(b.now, testGroup)
+	if !memberAfter(59*time.Second) || memberAfter(3*time.Second) {
 		t.Error("the group was not held for a minute")
 	}
 }
@@ -79,7 +84,8 @@ func TestARateLimitPassesWholeDatagrams(t *testing.T) {
 		for offset := range uint16(5) {
 			fragment := packetTo(testGroup, 1, 1000)
 			binary.BigEndian.PutUint16(fragment[6:], offset*125)
-			if passed = append(passed, a.Send(a.now, fragment)); passed[offset] {
+			passed = append(passed, a.Send(a.now, fragment))
+			if passed[offset] {
 				bytes += len(fragment)
 			}
 		}
@@ -105,7 +111,8 @@ func TestDSCPSetsTheClassAtTheSourceAndAtARelay(t *testing.T) {
 		packet[1] = dscp<<2 | 1
 		a.Send(0, packet)
 		a.passTo(b)
-		if b.run(time.Second); !slices.Equal(append(a.classes, b.classes...), slices.Repeat([]wire.Class{want}, 4)) {
+		b.run(time.Second)
+		if !slices.Equal(append(a.classes, b.classes...), slices.Repeat([]wire.Class{want}, 4)) {
 			t.Errorf("DSCP %d: %v and %v", dscp, a.classes, b.classes)
 		}
 		if got := wire.ClassOf([]byte{0x60 | dscp>>2, dscp<<6 | 0x3f}); got != want {

@@ -37,7 +37,7 @@ func (n *Node) newRadio(index int) *radio {
 		n.packetShed(p.Flow, p.Header.Sequence)
 	})
 	limiter, limits := n.host.(Limiter)
-	r.hostTakes = func(class wire.Class) bool { return !limits || limiter.HasRoom(index, class) }
+	r.hostHasRoom = func(class wire.Class) bool { return !limits || limiter.HasRoom(index, class) }
 	return r
 }
 
@@ -58,7 +58,7 @@ func (n *Node) Resume(now time.Duration, radio int) {
 
 func (n *Node) drain(r *radio) {
 	for {
-		p := r.scheduler.Pop(n.now, r.hostTakes)
+		p := r.scheduler.Pop(n.now, r.hostHasRoom)
 		if p == nil {
 			return
 		}
@@ -103,8 +103,8 @@ func (n *Node) admitsLocal(flow *forward.Flow, payload []byte) bool {
 	return verdict == forward.Admitted
 }
 
-// offer puts a packet to one radio's scheduler, once for all of its frames there.
-func (n *Node) offer(r *radio, p *forward.Outbound) bool {
+// admitToRadio puts a packet to one radio's scheduler, once for all of its frames there.
+func (n *Node) admitToRadio(r *radio, p *forward.Outbound) bool {
 	// admitsLocal has had this radio's word, which must hold however long the packet's jitter was.
 	if p.Header.Hops == 0 && !p.Resend && radioSet(p.Flow.Radios) == onlyRadio(r.index) {
 		return true
@@ -119,7 +119,7 @@ func (n *Node) offer(r *radio, p *forward.Outbound) bool {
 
 // enqueue sends an admitted packet, at once and with no copy if nothing is in its way.
 func (n *Node) enqueue(r *radio, p *forward.Outbound, audience []wire.NodeID) {
-	if r.scheduler.Bypasses(p) && r.hostTakes(p.Class) {
+	if r.scheduler.Bypasses(p) && r.hostHasRoom(p.Class) {
 		r.scheduler.Bypassed(p)
 		n.emit(r, p)
 		return
@@ -160,7 +160,7 @@ func (n *Node) emit(r *radio, p *forward.Outbound) {
 
 // roomForControl is asked before a control packet is numbered, and counts a drop if there is none.
 func (n *Node) roomForControl(r *radio) bool {
-	room := r.hostTakes(wire.ClassControl)
+	room := r.hostHasRoom(wire.ClassControl)
 	if !room {
 		n.drop(status.DropQueueFull)
 	}

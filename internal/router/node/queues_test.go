@@ -123,10 +123,10 @@ func TestControlThatFindsNoRoomIsNotNumbered(t *testing.T) {
 	b := newSlowBench(t)
 	b.run(5 * time.Second)
 	r := b.radio(0)
-	open := r.hostTakes
-	r.hostTakes = func(wire.Class) bool { return false }
+	open := r.hostHasRoom
+	r.hostHasRoom = func(wire.Class) bool { return false }
 	b.run(20 * time.Second)
-	r.hostTakes = open
+	r.hostHasRoom = open
 	b.run(20 * time.Second)
 	var sequences, want []uint16
 	for i, packet := range b.controls {

@@ -31,7 +31,7 @@ type radio struct {
 	// The link sequences of the latest broadcasts.
 	dataSequence, controlSequence uint16
 	scheduler                     *forward.Scheduler
-	hostTakes                     func(wire.Class) bool
+	hostHasRoom                   func(wire.Class) bool
 	audience                      []wire.NodeID // see audienceOn
 	channel                       *linkmon.Channel
 	pace                          pace
@@ -103,13 +103,16 @@ func (n *Node) Survey(radio int, survey linkmon.Survey) {
 func (n *Node) load() linkmon.Load {
 	var busiest linkmon.Load
 	for _, r := range n.radios {
-		if load := r.channel.Load(); load.Busy >= busiest.Busy {
+		load := r.channel.Load()
+		if load.Busy >= busiest.Busy {
 			busiest = load
 		}
 	}
 	return busiest
 }
 
+// airtime is as protocol.Env describes it. A unicast takes only one link, so it is
+// ruled out while it is not known which of several links to the neighbour works.
 func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
 	size += new(wire.Data).Size() + n.guard.Overhead()
 	if neighbor == 0 {
@@ -123,8 +126,8 @@ func (n *Node) airtime(neighbor wire.NodeID, size int) time.Duration {
 	return protocol.Never
 }
 
-// toward finds the radio and the MAC by which to reach a neighbour, or counts a drop.
-func (n *Node) toward(neighbor wire.NodeID) (*radio, wire.MAC) {
+// resolve finds the radio and the MAC by which to reach a neighbour, or counts a drop.
+func (n *Node) resolve(neighbor wire.NodeID) (*radio, wire.MAC) {
 	if link := n.links.Link(neighbor); link != nil {
 		if r := n.radio(link.Radio); r != nil {
 			return r, link.MAC

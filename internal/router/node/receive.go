@@ -20,7 +20,7 @@ func (n *Node) Receive(now time.Duration, radio int, from wire.MAC, frame []byte
 	n.now = now
 	kind, err := wire.Classify(frame)
 	if err != nil {
-		n.refuse(err)
+		n.dropInvalid(err)
 		return
 	}
 	n.arrive(&auth.Arrival{Radio: radio, From: from, Kind: kind, Frame: frame})
@@ -31,7 +31,7 @@ func (n *Node) ReceiveControl(now time.Duration, radio int, from netip.Addr, pac
 	n.now = now
 	mac, err := wire.ControlMAC(packet)
 	if err != nil {
-		n.refuse(err)
+		n.dropInvalid(err)
 		return
 	}
 	n.arrive(&auth.Arrival{Radio: radio, From: mac, Address: from, Kind: wire.KindControl, Frame: packet})
@@ -56,11 +56,11 @@ func (n *Node) arrive(in *auth.Arrival) {
 		r.countIn(&n.stats.ControlIn, in.Frame)
 	}
 	in.Own = r.MAC
-	n.judged(in, n.guard.Check(n.now, in))
+	n.applyVerdict(in, n.guard.Check(n.now, in))
 	n.routeReleased()
 }
 
-func (n *Node) receiveGenuine(in *auth.Arrival) {
+func (n *Node) receiveAuthenticated(in *auth.Arrival) {
 	switch in.Kind {
 	case wire.KindData:
 		n.receiveData(in.Radio, in.From, in.Frame)
@@ -71,8 +71,8 @@ func (n *Node) receiveGenuine(in *auth.Arrival) {
 	}
 }
 
-// refuse counts input that a parser or the protocol turned down.
-func (n *Node) refuse(err error) {
+// dropInvalid counts input that a parser or the protocol turned down.
+func (n *Node) dropInvalid(err error) {
 	switch {
 	case errors.Is(err, wire.ErrVersion):
 		n.drop(status.DropVersion)
@@ -100,8 +100,8 @@ func (n *Node) clash() {
 	n.notice(noticeKey{kind: NoticeIDClash, node: n.id})
 }
 
-// obeys counts a frame against its link, and reports whether it is to be acted on.
-func (n *Node) obeys(link *linkmon.Link, header *wire.Header, size int) bool {
+// acceptsFrom counts a frame against its link, and reports whether it is to be acted on.
+func (n *Node) acceptsFrom(link *linkmon.Link, header *wire.Header, size int) bool {
 	if link == nil {
 		n.pastLimit("neighbors")
 		return false
@@ -119,14 +119,14 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	header := &n.received
 	payload, err := header.Parse(frame)
 	if err != nil {
-		n.refuse(err)
+		n.dropInvalid(err)
 		return
 	}
 	if n.fromSelf(&header.Header, from) {
 		return
 	}
 	link := n.links.HeardData(n.now, radio, from, &header.Header)
-	if !n.obeys(link, &header.Header, len(frame)) {
+	if !n.acceptsFrom(link, &header.Header, len(frame)) {
 		return
 	}
 	if header.Flags.Has(wire.FlagFragment) {

@@ -22,7 +22,9 @@ type Tuning struct {
 // limit refuses what is new, and evicts nothing. A group that may no longer cross the
 // mesh is left at once.
 func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
-	n.now, n.settings, n.policy = now, tuning.Settings, *cmp.Or(tuning.Policy, new(policy.Default()))
+	n.now = now
+	n.settings = tuning.Settings
+	n.policy = *cmp.Or(tuning.Policy, new(policy.Default()))
 	n.protocol.retune(tuning.Protocol)
 
 	limits := &n.settings.Limits
@@ -37,7 +39,7 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 		r.scheduler.SetBudget(limits.QueueBytes)
 	}
 	for _, g := range n.groups {
-		n.treatAnew(g)
+		n.applyPolicy(g)
 	}
 	n.expireGroups()
 
@@ -50,7 +52,8 @@ func (n *Node) Reconfigure(now time.Duration, tuning Tuning) {
 	}
 }
 
-func (n *Node) treatAnew(g *group) {
+// applyPolicy gives a known group the treatment of the rules that are now in force.
+func (n *Node) applyPolicy(g *group) {
 	before := g.treatment
 	g.treatment = n.policy.For(g.addr)
 	if g.treatment.RateKbps != before.RateKbps {

@@ -22,7 +22,8 @@ func TestAQueuedPacketOutlivesAReconfiguration(t *testing.T) {
 	a.Send(0, packetTo(testGroup, 1, 100))
 	a.passTo(b)
 	b.reconfigure(func(c *Config) { c.Settings.Limits.QueueBytes = 128 << 10 })
-	if b.passTo(c); len(c.delivered) != 1 || b.stats.Packets.Relayed != 1 {
+	b.passTo(c)
+	if len(c.delivered) != 1 || b.stats.Packets.Relayed != 1 {
 		t.Errorf("delivered %d, and counted %+v", len(c.delivered), b.stats.Packets)
 	}
 }
@@ -36,7 +37,8 @@ func TestALowerLimitRefusesWhatIsNewAndEvictsNothing(t *testing.T) {
 	if !b.Send(0, packetTo(testGroup, 2, 100)) || !b.Send(0, packetTo(second, 2, 100)) || b.Send(0, packetTo(third, 1, 100)) {
 		t.Errorf("drops: %v", b.stats.Drops)
 	}
-	if b.reconfigure(); !b.Send(0, packetTo(third, 2, 100)) {
+	b.reconfigure()
+	if !b.Send(0, packetTo(third, 2, 100)) {
 		t.Error("the higher limit does not apply")
 	}
 }
@@ -57,10 +59,12 @@ func TestANewRateForgivesTheDebtOfTheOld(t *testing.T) {
 	slow := ruled(policy.Treatment{RateKbps: 1})
 	b := newBench(t, "flood", 1, slow)
 	b.Send(0, packetTo(testGroup, 1, 1000))
-	if b.reconfigure(slow); b.Send(0, packetTo(testGroup, 2, 1000)) {
+	b.reconfigure(slow)
+	if b.Send(0, packetTo(testGroup, 2, 1000)) {
 		t.Error("the same rate forgave it")
 	}
-	if b.reconfigure(ruled(policy.Treatment{RateKbps: 100})); !b.Send(0, packetTo(testGroup, 3, 1000)) {
+	b.reconfigure(ruled(policy.Treatment{RateKbps: 100}))
+	if !b.Send(0, packetTo(testGroup, 3, 1000)) {
 		t.Error("the group is still silenced")
 	}
 }
@@ -68,11 +72,13 @@ func TestANewRateForgivesTheDebtOfTheOld(t *testing.T) {
 func TestHellosCanBeStoppedAndStarted(t *testing.T) {
 	b := newBench(t, "flood", 1)
 	b.reconfigure(func(c *Config) { c.Settings.Link.HelloInterval = 0 })
-	if b.run(time.Minute); len(b.controls) > 0 {
+	b.run(time.Minute)
+	if len(b.controls) > 0 {
 		t.Errorf("%d hellos with none wanted", len(b.controls))
 	}
 	b.reconfigure()
-	if b.run(time.Second); len(b.controls) != 1 {
+	b.run(time.Second)
+	if len(b.controls) != 1 {
 		t.Errorf("%d hellos, want one at once", len(b.controls))
 	}
 }

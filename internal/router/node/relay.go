@@ -96,7 +96,7 @@ func (n *Node) deliver(in *incoming, ip wire.IP) (wanted bool) {
 	wanted = in.packet.First && in.group.joined && foreign
 	if number, isPing := echo.Number(in.payload); isPing {
 		if foreign {
-			n.heardRequest(in.group, in.flow.FlowKey, in.header, number, in.packet.First)
+			n.receiveEchoRequest(in.group, in.flow.FlowKey, in.header, number, in.packet.First)
 		}
 		n.repair.Release(n.now, in.flow) // It may have filled a gap.
 		return wanted
@@ -108,13 +108,13 @@ func (n *Node) deliver(in *incoming, ip wire.IP) (wanted bool) {
 	case wanted && n.repairEnabled():
 		n.repair.Deliver(n.now, in.flow, in.header.Sequence, in.payload, in.group.treatment.LongestWait())
 	case wanted:
-		n.handOver(in.group, in.payload)
+		n.deliverToHost(in.group, in.payload)
 	}
 	return wanted
 }
 
-// handOver gives a packet to the host's applications.
-func (n *Node) handOver(g *group, payload []byte) {
+// deliverToHost gives a packet to the host's applications.
+func (n *Node) deliverToHost(g *group, payload []byte) {
 	g.traffic.Delivered++
 	n.stats.Packets.Delivered++
 	n.host.Deliver(payload)

@@ -19,16 +19,19 @@ func (h repairHost) Peer(flow *forward.Flow, neighbor wire.NodeID) forward.Peer 
 	return peerOf(link, flow.Urgent)
 }
 
-func (h repairHost) SendRequest(request wire.Request) { h.n.tell(wire.TypeRequest, &request) }
+func (h repairHost) SendRequest(request wire.Request) {
+	h.n.sendRepairMessage(wire.TypeRequest, &request)
+}
 
 func (h repairHost) SendRefusal(refusal wire.Request) {
 	if link := h.n.links.Link(refusal.To); link != nil && link.Features.Has(wire.FeatureRepair) {
-		h.n.tell(wire.TypeRefusal, &refusal)
+		h.n.sendRepairMessage(wire.TypeRefusal, &refusal)
 	}
 }
 
-// tell sends a request or a refusal. A unicast is retried by the radio, and takes a faster rate.
-func (n *Node) tell(kind wire.MessageType, request *wire.Request) {
+// sendRepairMessage sends a request or a refusal. It goes by unicast where that takes less
+// airtime, since the radio then uses a faster rate and retries it.
+func (n *Node) sendRepairMessage(kind wire.MessageType, request *wire.Request) {
 	var room [64]byte
 	message := wire.Message{Type: kind, Body: request.Append(room[:0])}
 	if n.airtime(request.To, 0) < n.airtime(0, 0) {
@@ -65,17 +68,17 @@ func (h repairHost) Deliver(flow *forward.Flow, payload []byte, late bool) {
 		g.traffic.Late++
 		n.stats.Packets.Late++
 	}
-	n.handOver(g, payload)
+	n.deliverToHost(g, payload)
 }
 
-var givenUpAs = map[forward.Outcome]status.Drop{
+var dropForOutcome = map[forward.Outcome]status.Drop{
 	forward.Expired: status.DropUnrepaired, forward.Refused: status.DropRefused,
 	forward.Untracked: status.DropLimit, forward.Congested: status.DropOverload,
 }
 
 func (h repairHost) Count(flow *forward.Flow, outcome forward.Outcome) {
 	if outcome != forward.Repaired {
-		h.n.drop(givenUpAs[outcome])
+		h.n.drop(dropForOutcome[outcome])
 		return
 	}
 	h.n.stats.Packets.Repaired++

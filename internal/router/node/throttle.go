@@ -7,15 +7,16 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// pushBack asks the previous hop for less of a flow that no radio here keeps up with, so
+// applyBackpressure asks the previous hop for less of a flow that no radio here keeps up with, so
 // that airtime is not spent on packets that would be dropped at this node.
-func (n *Node) pushBack(from wire.NodeID, p *forward.Outbound) {
+func (n *Node) applyBackpressure(from wire.NodeID, p *forward.Outbound) {
 	flow := p.Flow
 	rate, due := 0.0, false
 	for _, r := range n.radios {
 		if radioSet(flow.Radios).has(r.index) {
 			demand, demandDue := r.scheduler.Demand(n.now, p)
-			rate, due = max(rate, demand), due || demandDue
+			rate = max(rate, demand)
+			due = due || demandDue
 		}
 	}
 	if !due || rate > math.MaxUint32 {

@@ -137,7 +137,7 @@ func (n *Node) transmit(out *outgoing, audience []wire.NodeID) {
 	out.flow.Radios = uint64(radios)
 	// A protocol that names no audience would not be slowed by a throttle either.
 	if out.from != 0 && len(audience) > 0 {
-		n.pushBack(out.from, &p)
+		n.applyBackpressure(out.from, &p)
 	}
 }
 
@@ -149,7 +149,7 @@ func (n *Node) broadcastData(p *forward.Outbound, audience []wire.NodeID, quiet 
 			continue
 		}
 		radios |= onlyRadio(r.index)
-		if n.offer(r, p) {
+		if n.admitToRadio(r, p) {
 			n.enqueue(r, p, audience)
 		}
 	}
@@ -161,12 +161,12 @@ func (n *Node) unicastData(p *forward.Outbound, audience []wire.NodeID) (radios 
 	var refused radioSet
 	nextHops := p.Header.NextHops
 	for i, hop := range nextHops {
-		r, mac := n.toward(hop)
+		r, mac := n.resolve(hop)
 		if r == nil {
 			continue
 		}
 		// A radio judges a packet once, or the first next hop would always be favoured.
-		if !radios.has(r.index) && !n.offer(r, p) {
+		if !radios.has(r.index) && !n.admitToRadio(r, p) {
 			refused |= onlyRadio(r.index)
 		}
 		radios |= onlyRadio(r.index)
