@@ -149,6 +149,8 @@ func dissectorSamples() []dissectorSample {
 	ack := wire.Ack{Group: meshtest.Group6, Origin: nine, Boot: 3, Latest: 7, Mask: 5}
 	reply := echo.Reply{Flow: forward.FlowKey{Group: meshtest.Group, Origin: nine, Boot: 3}, Number: 7, Member: two, Hops: 4, HopsLeft: 6, Mask: 5}
 	throttle := wire.Throttle{Group: meshtest.Group, Origin: nine, Boot: 3, Class: wire.ClassVideo, Rate: 250_000}
+	prune := wire.Prune{Group: meshtest.Group, Origin: nine, Boot: 3, Source: two.Addr()}
+	graft := wire.Prune{Group: meshtest.Group6, Origin: nine, Boot: 3, Source: netip.MustParseAddr("fd00::2")}
 	ranked := data
 	ranked.Class, ranked.HasClass = wire.ClassVoice, true
 	lanHello := (&wire.LANHello{Sender: one, Reach: wire.ReachNeighbor, Forwarding: true}).Append(nil)
@@ -170,6 +172,10 @@ func dissectorSamples() []dissectorSample {
 		{control(wire.TypeThrottle, throttle.Append(nil)), "throttle 239.1.1.1", fieldValues{
 			"mcastd.origin": nine, "mcastd.boot": hex32(3), "mcastd.throttle.class": 2, "mcastd.throttle.rate": 250_000, "mcastd.extra": "",
 		}},
+		{control(wire.TypePrune, prune.Append(nil)), "prune 239.1.1.1", fieldValues{
+			"mcastd.origin": nine, "mcastd.boot": hex32(3), "mcastd.prune.source": two, "mcastd.extra": "",
+		}},
+		{control(wire.TypeGraft, graft.Append(nil)), "graft ff05::1:1", fieldValues{"mcastd.prune.source6": graft.Source, "mcastd.extra": ""}},
 		{ranked.Append(nil, echo.Request(meshtest.Group, 7)), "echo request 7", fieldValues{"mcastd.rule.class": 3, "mcastd.extra": ""}},
 		{control(wire.TypeAck, ack.Append(nil)[:20]), "[Origin cut short]", nil},
 		{control(200, []byte{0xee}), "[Unknown type 200]", fieldValues{"mcastd.extra": "ee"}},

@@ -233,6 +233,7 @@ local report_features = bits(2, "report.features", "Features", {
   { 0x0001, "pacing", "Follows paced hellos" },
   { 0x0002, "repair", "Reads refusals" },
   { 0x0004, "throttle", "Reads throttles" },
+  { 0x0008, "prune", "Reads prunes and grafts" },
 })
 local report_flags = bits(1, "report.flags", "Flags",
   { { 0x01, "measuring", "Asks for padding" }, { HAS_LOSSES, "losses", "Has losses" }, { HAS_ONE_WAY, "one_way", "Has one-way radios" },
@@ -262,6 +263,15 @@ local function hello(r)
 end
 
 local class_names = { [0] = "background", "best effort", "video", "voice" }
+local source_length = number(1, "prune.source_length", "Length of the source")
+local sources = { [4] = field("ipv4", 4, "prune.source", "Source"), [16] = field("ipv6", 16, "prune.source6", "Source") }
+
+---@type Step
+local function source(r)
+  local address = sources[source_length(r)]
+  if expect(r, address ~= nil, "Source of a wrong length") then address(r) end
+end
+
 local common_messages = {
   { "hello", hello },
   { "acknowledgement", layout(group, origin, boot, sequence, hex(4, "ack.mask", "Packets acknowledged")) },
@@ -270,6 +280,8 @@ local common_messages = {
   false, -- The refusal is known only under a protocol whose packets are repaired.
   { "throttle", layout(group, origin, boot, number(1, "throttle.class", "Class", class_names),
     number(4, "throttle.rate", "Rate, in bytes a second")) },
+  { "prune", layout(group, origin, boot, source) },
+  { "graft", layout(group, origin, boot, source) },
 }
 local message_name = declare("string", "message", "Message")
 local message_type, message_length = number(1, "message.type", "Type"), number(2, "message.length", "Length")
