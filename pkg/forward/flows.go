@@ -41,6 +41,10 @@ type Flow struct {
 	HasClass bool
 	// Radios has a bit for each radio, by its index, that the latest new packet was for.
 	Radios uint64
+	// Withheld says that every neighbour that would get its packets from this node has pruned it, so it is not offered.
+	Withheld bool
+	// Unwanted says that this node has pruned it, so the packets that do not come are not lost.
+	Unwanted bool
 
 	window dupWindow
 	// trustedUntil is how long packets behind the latest may be merely late.

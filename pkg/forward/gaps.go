@@ -128,6 +128,9 @@ func (r *Repair) fill(flow *Flow, sequence uint32) {
 	r.gapCount--
 }
 
+// Forget stops asking for a flow's missing packets, and counts none of them as lost.
+func (r *Repair) Forget(now time.Duration, flow *Flow) { r.restart(now, flow) }
+
 func (r *Repair) restart(now time.Duration, flow *Flow) {
 	s := flow.state()
 	r.gapCount -= len(s.gaps)

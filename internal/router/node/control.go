@@ -146,6 +146,7 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 	case message.Type == wire.TypeRequest && n.ownsRepair(), message.Type == wire.TypeRefusal && n.ownsRepair():
 		return n.receiveRequest(link.Node, message)
 	case message.Type >= wire.FirstProtocolType:
+		n.reviewPrunesWithin(reviewDelay) // The tree may have grown.
 		return n.protocol.Receive(n.now, link.Node, message)
 	case message.Type == wire.TypeHello:
 		return n.receiveHello(link, message.Body)
@@ -155,6 +156,8 @@ func (n *Node) receiveMessage(link *linkmon.Link, message wire.Message) error {
 		return n.receiveEchoReply(message.Body)
 	case message.Type == wire.TypeThrottle:
 		return n.receiveThrottle(link.Node, message.Body)
+	case message.Type == wire.TypePrune, message.Type == wire.TypeGraft:
+		return n.receivePrune(link.Node, message)
 	}
 	return protocol.ErrUnknownMessage
 }

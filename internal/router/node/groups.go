@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/router/policy"
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/forward"
 	"github.com/mcastd/mcastd/pkg/protocol"
@@ -20,9 +21,14 @@ type group struct {
 	addr     netip.Addr
 	joined   bool
 	lastUsed time.Duration
-	sequence uint32           // of the latest local packet
+	own      []ownFlow        // one at least
 	held     []*forward.Entry // local packets that wait for a route
 	traffic  status.Traffic
+
+	// filter is the sources that its receivers here want.
+	filter sources.Filter
+	// selective says that a filter or a prune may apply. Other groups' packets skip all of pruning.
+	selective bool
 
 	treatment      policy.Treatment
 	leaveAt        time.Duration // Never, unless a hold time is running out
@@ -45,6 +51,7 @@ func (n *Node) Join(now time.Duration, addr netip.Addr) error {
 		return fmt.Errorf("cannot join %s: this node has its limit of %d groups; raise limits.groups", addr, n.settings.Limits.Groups)
 	}
 	g.joined = true
+	n.reviewPrunesWithin(0)
 	n.routeReleased()
 	return nil
 }
@@ -65,6 +72,7 @@ func (n *Node) Leave(now time.Duration, addr netip.Addr) {
 
 func (n *Node) leave(g *group) {
 	g.joined, g.leaveAt = false, protocol.Never
+	g.filter = sources.Filter{}
 	n.protocol.Leave(n.now, g.addr)
 	n.routeReleased()
 }
@@ -83,7 +91,7 @@ func (n *Node) openGroup(addr netip.Addr) *group {
 	g := n.findGroup(addr)
 	if g == nil && len(n.groups) < n.settings.Limits.Groups {
 		g = &group{
-			addr: addr, lastUsed: n.now - groupLifetime, sequence: env{n}.FirstSequence(),
+			addr: addr, lastUsed: n.now - groupLifetime, own: []ownFlow{{sequence: env{n}.FirstSequence()}},
 			treatment: n.policy.For(addr), leaveAt: protocol.Never,
 		}
 		n.groups[addr] = g
@@ -91,20 +99,25 @@ func (n *Node) openGroup(addr netip.Addr) *group {
 	return g
 }
 
-// openFlow returns the state for a packet, or nils if a limit refuses it.
+// openFlow returns the state for a packet. The flow is nil if a limit refuses it.
 func (n *Node) openFlow(key forward.FlowKey) (*group, *forward.Flow) {
 	g := n.openGroup(key.Group)
 	if g == nil {
 		n.pastLimit("groups")
 		return nil, nil
 	}
+	return g, n.openFlowOf(g, key)
+}
+
+// openFlowOf is openFlow for a group that is at hand.
+func (n *Node) openFlowOf(g *group, key forward.FlowKey) *forward.Flow {
 	flow := n.flows.Open(key)
 	if flow == nil {
 		n.pastLimit("flows")
-		return nil, nil
+		return nil
 	}
 	g.lastUsed = n.now
-	return g, flow
+	return flow
 }
 
 func (n *Node) expireGroups() {

@@ -101,6 +101,9 @@ func (n *Node) composeHello() *wire.Hello {
 	hello.Heard = heard[:min(len(heard), wire.MaxHeard)]
 	hello.Solicit = n.hello.solicit
 	hello.Report.Features = wire.FeaturePacing | wire.FeatureThrottle
+	if n.ownsRepair() {
+		hello.Report.Features |= wire.FeaturePrune
+	}
 	if n.repairWindow > 0 {
 		hello.Report.Features |= wire.FeatureRepair
 	}

@@ -90,6 +90,7 @@ type Node struct {
 	hello    hellos
 	activity activity
 	echoes   echoes
+	prunes   prunes
 	// controlCounts has the packets since the last sweep, by sender.
 	controlCounts map[wire.NodeID]int
 	latestGroup   *group // see findGroup
@@ -132,6 +133,7 @@ func New(config Config, host Host) *Node {
 		outbox:        outbox{due: protocol.Never},
 		hello:         hellos{due: protocol.Never, earliest: protocol.Never},
 		echoes:        echoes{asked: map[uint32]*ownPing{}, reversePaths: map[forward.FlowKey]*reversePath{}},
+		prunes:        prunes{byFlow: map[*forward.Flow]*flowPrunes{}, reviewAt: protocol.Never},
 		flows:         forward.NewFlows(limits.Flows),
 		cache:         forward.NewCache(limits.QueueBytes),
 		pool:          forward.NewPool(limits.QueueBytes),
@@ -156,7 +158,7 @@ func New(config Config, host Host) *Node {
 // Deadline is when Advance must next be called. Any other call may bring it forward.
 func (n *Node) Deadline() time.Duration {
 	return min(n.queue.Deadline(), n.watch.Deadline(), n.receipts.Deadline(), n.repair.Deadline(),
-		n.protocolWake, n.outbox.due, n.hello.due, n.nextSweep, n.pacedDeadline())
+		n.protocolWake, n.outbox.due, n.hello.due, n.nextSweep, n.prunes.reviewAt, n.pacedDeadline())
 }
 
 // Advance does everything that is due.
@@ -170,6 +172,9 @@ func (n *Node) Advance(now time.Duration) {
 		n.unacknowledged(entry)
 	}
 	n.routeReleased()
+	if n.prunes.reviewAt <= now {
+		n.reviewPrunes()
+	}
 	n.receipts.Advance(now)
 	n.repair.Advance(now)
 	if min(n.outbox.due, n.hello.due) <= now {
@@ -201,6 +206,7 @@ func (n *Node) sweep() {
 	}
 	n.echoes.expire(n.now)
 	n.expireGroups()
+	n.expirePrunes()
 	n.expireNotices()
 }
 

@@ -138,7 +138,7 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	ip, payload, ok := n.admit(payload)
 	switch {
 	case !ok:
-	case header.Origin != n.id || header.Boot == n.boot:
+	case header.Origin != n.id || n.ownsBoot(header.Boot):
 		n.receivePacket(link, header, ip, payload)
 	case n.now-ownCopiesEnd > n.started:
 		n.clash()

@@ -45,8 +45,19 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 	if n.ownsRepair() && header.Origin != n.id {
 		n.sightedCopy(&in)
 	}
+	if in.packet.Pause >= refreshInterval/2 {
+		n.noticeRefresh(&in, ip.Source, &decision)
+	}
+	var prunes *flowPrunes
+	if in.group.selective {
+		prunes = n.prunesFor(in.group, in.flow, ip.Source, payload)
+	}
+	withheld := prunes != nil && n.withhold(prunes, &in.packet, &decision)
 	quiet := n.quietRadios(&decision) | n.echoingRadio(&in, &decision)
 	reason, relayed := n.relay(&in, &decision, quiet)
+	if withheld {
+		reason = refusal(status.DropPruned)
+	}
 	unheard := !relayed && reason.acknowledged() || relayed && (decision.Unicast || quiet.has(link.Radio))
 	if unheard && in.packet.Named && header.Flags.Has(wire.FlagAckWanted) {
 		n.receipts.Owe(in.flow, header.Sequence, n.now+decision.AckDelay)
@@ -56,11 +67,14 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 	if !relayed && (!wanted || reason.lost()) {
 		n.drop(status.Drop(reason))
 	}
+	if prunes != nil {
+		n.answerCopy(prunes, &in.packet)
+	}
 }
 
 func (n *Node) see(in *incoming) forward.Freshness {
 	// A packet of its own that this node has yet to send is a damaged copy.
-	if in.header.Origin == n.id && wire.After(in.header.Sequence, in.group.sequence) {
+	if in.header.Origin == n.id && n.yetToSend(in.group, in.header) {
 		return forward.Stale
 	}
 	return in.flow.See(n.now, in.header.Sequence)

@@ -23,6 +23,9 @@ func (n *Node) configureRepair() {
 
 // sighted tells repair of a copy that has come, or of a packet that is offered.
 func (n *Node) sighted(flow *forward.Flow, packet *protocol.Packet, need protocol.Need, isCopy bool) {
+	if flow.Unwanted {
+		need.Since = protocol.Never
+	}
 	n.repair.Heard(n.now, flow, &forward.Sighting{
 		From: packet.From, Sequence: packet.Sequence, Note: packet.Note, Copy: isCopy, First: packet.First,
 		NeededSince: need.Since, Feeder: need.Feeder,
@@ -96,6 +99,7 @@ func (n *Node) receiveOffers(from wire.NodeID, body []byte) error {
 		}
 		if _, flow := n.openFlow(forward.FlowKey{Origin: offer.Origin, Boot: offer.Boot, Group: offers.Group}); flow != nil {
 			n.sighted(flow, &packet, need, false)
+			n.heardOffer(flow, from, need)
 		}
 	}
 	return nil
@@ -113,6 +117,7 @@ func (n *Node) receiveRequest(from wire.NodeID, message wire.Message) error {
 	case message.Type == wire.TypeRefusal:
 		n.repair.Refused(n.now, flow, from, &request)
 	default:
+		n.graftedBy(from, flow) // It may have restarted, and so know nothing of its prune.
 		n.repair.Requested(n.now, flow, from, &request)
 	}
 	return nil

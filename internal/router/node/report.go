@@ -57,6 +57,9 @@ func (n *Node) neighbor(now time.Duration, link *linkmon.Link) status.Neighbor {
 	if link.Features.Has(wire.FeatureThrottle) {
 		neighbor.Features = append(neighbor.Features, "throttle")
 	}
+	if link.Features.Has(wire.FeaturePrune) {
+		neighbor.Features = append(neighbor.Features, "prune")
+	}
 	return neighbor
 }
 

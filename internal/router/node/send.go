@@ -35,7 +35,15 @@ func (n *Node) Send(now time.Duration, packet []byte) bool {
 
 // enter numbers and routes a packet that has been admitted.
 func (n *Node) enter(ip wire.IP, packet []byte) bool {
-	g, flow := n.openFlow(forward.FlowKey{Origin: n.id, Boot: n.boot, Group: ip.Destination})
+	g := n.openGroup(ip.Destination)
+	if g == nil {
+		n.pastLimit("groups")
+		return false
+	}
+	index := n.chooseOwnFlow(g, ip.Source)
+	own := &g.own[index]
+	own.lastUsed = n.now
+	flow := n.openFlowOf(g, forward.FlowKey{Origin: n.id, Boot: n.boot + index, Group: ip.Destination})
 	if flow == nil {
 		return false
 	}
@@ -48,18 +56,18 @@ func (n *Node) enter(ip wire.IP, packet []byte) bool {
 	if !n.admitsLocal(flow, packet) {
 		return true // The host's LAN ports are not behind the radio.
 	}
-	g.sequence++
+	own.sequence++
 	if !flow.Started() && n.ownsRepair() && n.firstSequence == 0 {
-		g.sequence = forward.FirstSequence(g.sequence)
+		own.sequence = forward.FirstSequence(own.sequence)
 	}
-	flow.See(n.now, g.sequence)
+	flow.See(n.now, own.sequence)
 	flow.Source = cmp.Or(ip.Source, flow.Source) // A ping has none.
 	g.traffic.Sent++
 	n.stats.Packets.Sent++
 
 	n.routeHeld(g)
-	if len(g.held) > 0 || !n.originate(g, flow, g.sequence, packet) {
-		n.hold(g, flow, packet)
+	if len(g.held) > 0 || !n.originate(g, flow, own.sequence, packet) {
+		n.hold(g, flow, own.sequence, packet)
 	}
 	n.routeReleased()
 	return true
@@ -67,7 +75,7 @@ func (n *Node) enter(ip wire.IP, packet []byte) bool {
 
 // originate routes a local packet, and reports false if it must wait for a route.
 func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload []byte) bool {
-	packet := protocol.Packet{Group: flow.Group, Origin: n.id, Boot: n.boot, Sequence: sequence, Size: len(payload), Pause: flow.Pause, First: true}
+	packet := protocol.Packet{Group: flow.Group, Origin: n.id, Boot: flow.Boot, Sequence: sequence, Size: len(payload), Pause: flow.Pause, First: true}
 	decision := protocol.Decision{Action: protocol.Flood}
 	packet.Flooded = g.treatment.Action == policy.Flood
 	// A protocol whose packets are repaired must mark them so that relays ask for them.
@@ -80,10 +88,13 @@ func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload 
 	if decision.Action == protocol.Hold {
 		return false
 	}
+	withheld := g.selective && n.withhold(n.prunesFor(g, flow, flow.Source, payload), &packet, &decision)
 	hopLimit := uint8(cmp.Or(g.treatment.HopLimit, n.settings.Limits.Hops))
 	out := outgoing{flow: flow, header: n.dataHeader(flow, sequence, 0, hopLimit), payload: payload, quiet: n.quietRadios(&decision)}
 	n.prepareRepair(&out, &packet, &decision)
 	switch {
+	case withheld:
+		n.drop(status.DropPruned)
 	case !sends(&decision):
 		n.drop(status.DropNoRoute)
 	case !n.dispatch(&out, &decision):
@@ -92,7 +103,7 @@ func (n *Node) originate(g *group, flow *forward.Flow, sequence uint32, payload 
 	return true
 }
 
-func (n *Node) hold(g *group, flow *forward.Flow, payload []byte) {
+func (n *Node) hold(g *group, flow *forward.Flow, sequence uint32, payload []byte) {
 	var entry *forward.Entry
 	if len(g.held) < maxHeld && n.pool.Spare() {
 		entry = n.pool.Keep(flow, payload)
@@ -101,7 +112,7 @@ func (n *Node) hold(g *group, flow *forward.Flow, payload []byte) {
 		n.drop(status.DropNoRoute)
 		return
 	}
-	entry.Header.Sequence = g.sequence
+	entry.Header.Sequence = sequence
 	g.held = append(g.held, entry)
 }
 

@@ -38,6 +38,7 @@ const (
 	DropUnrepaired
 	DropRefused
 	DropLate
+	DropPruned
 	dropReasons
 )
 
@@ -73,6 +74,7 @@ var dropTexts = [dropReasons]struct{ name, meaning string }{
 	DropUnrepaired:      {"unrepaired", "missed, and asked for in vain until the repair window closed"},
 	DropRefused:         {"refused", "missed, and the neighbour that was asked no longer had it"},
 	DropLate:            {"late", "came behind a later packet, in a group whose rule drops those"},
+	DropPruned:          {"pruned", "not sent, since the receivers further on have joined only other sources"},
 }
 
 func (d Drop) String() string { return dropTexts[d].name }

@@ -116,6 +116,12 @@ func (h *host) SendControl(_ int, packet []byte) {
 }
 
 func (m *Mesh) send(t transmission) {
+	if m.Alter != nil {
+		t.frame = m.Alter(t.from.number, t.frame)
+	}
+	if t.frame == nil {
+		return
+	}
 	for _, tally := range m.tallies {
 		tally.countFrame(t.from.number, t.frame)
 	}

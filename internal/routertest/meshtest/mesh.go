@@ -13,6 +13,7 @@ import (
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/router/policy"
 	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
@@ -38,6 +39,8 @@ type Mesh struct {
 	Settings node.Settings
 	// Tap, if set, sees every frame and control packet that is sent.
 	Tap func(from int, frame []byte)
+	// Alter, if set, returns what is sent in place of each, or nil to lose it.
+	Alter func(from int, frame []byte) []byte
 
 	t             T
 	firstSequence uint32
@@ -191,6 +194,14 @@ func (m *Mesh) SetRules(n int, rules ...policy.Rule) {
 func (m *Mesh) Join(group netip.Addr, nodes ...int) {
 	for _, n := range nodes {
 		m.hosts[n].join(group)
+	}
+}
+
+// JoinSources is Join for receivers that want only some sources. After a restart they want all.
+func (m *Mesh) JoinSources(group netip.Addr, filter sources.Filter, nodes ...int) {
+	m.Join(group, nodes...)
+	for _, n := range nodes {
+		m.hosts[n].call(func(router *node.Node, now time.Duration) { router.SetSources(now, group, filter) })
 	}
 }
 

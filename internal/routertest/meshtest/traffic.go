@@ -29,6 +29,8 @@ type Stream struct {
 	Burst int
 	// DSCP marks the packets of an IPv4 group.
 	DSCP uint8
+	// Source is that of a host on the sender's LAN. It defaults to the sender's own address.
+	Source netip.Addr
 }
 
 // Tally is what happened during a stream.
@@ -122,7 +124,7 @@ func (m *Mesh) begin(s Stream) *Tally {
 func (m *Mesh) sendPacket(from int, s *Stream, tally *Tally) {
 	m.numbered++
 	tally.Sent[m.numbered], tally.sentAt[m.numbered] = from, m.Now()
-	packet := datagram.Append(nil, ID(from).Addr(), tally.group, m.numbered, cmp.Or(s.Size, 540))
+	packet := datagram.Append(nil, cmp.Or(s.Source, ID(from).Addr()), tally.group, m.numbered, cmp.Or(s.Size, 540))
 	if s.DSCP != 0 {
 		packet[1] = s.DSCP << 2
 		inet.Seal(packet)
