@@ -80,6 +80,7 @@ func TestALANGetsOnlyTheSourcesThatItsHostsWant(t *testing.T) {
 		must(t, socket.JoinSourceSpecificGroup(card, joined, source))
 		m.awaitDelivery(chosen.sender(to), receiver)
 		m.awaitNotSent(other.sender(to))
+		m.awaitPruning(other.sender(to), 1)
 
 		must(t, socket.LeaveSourceSpecificGroup(card, joined, source))
 		must(t, socket.JoinGroup(card, joined))

@@ -35,6 +35,7 @@ func TestReleases(t *testing.T) {
 			for name, test := range map[string]func(*testing.T){
 				"EveryProtocolDelivers":   r.everyProtocolDelivers,
 				"LossIsRepaired":          r.lossIsRepaired,
+				"PruningGoesOnBeyondIt":   r.pruningGoesOnBeyondIt,
 				"PingCrosses":             r.pingCrosses,
 				"AQuietMeshKeepsItsLinks": r.aQuietMeshKeepsItsLinks,
 				"ASteadyTreeHolds":        r.aSteadyTreeHolds,

@@ -12,6 +12,7 @@ import (
 	"github.com/mcastd/mcastd/internal/lab"
 	"github.com/mcastd/mcastd/internal/lab/traffic"
 	"github.com/mcastd/mcastd/internal/router/protocols"
+	"github.com/mcastd/mcastd/internal/router/status"
 )
 
 // joiner makes the MCAST_* socket options of either family.
@@ -54,7 +55,6 @@ func TestSourceFiltersChooseAmongSenders(t *testing.T) {
 		to = netip.AddrPortFrom(addr, to.Port())
 		senders := map[net.Addr]*traffic.Sender{far: m.senderTo(1, to), near: m.senderTo(2, to)}
 		receiver, socket := m.unjoined(4, to)
-		// The node gets both senders' packets, so the filter is what keeps one out.
 		expect := func(wanted ...net.Addr) {
 			t.Helper()
 			stops := map[net.Addr]func() traffic.Span{}
@@ -87,5 +87,58 @@ func TestSourceFiltersChooseAmongSenders(t *testing.T) {
 		expect(far)
 		must(t, socket.IncludeSourceSpecificGroup(nil, joined, near))
 		expect(far, near)
+	})
+}
+
+func TestAnUnwantedSourceStaysOffTheAir(t *testing.T) {
+	eachFamily(t, func(t *testing.T, to netip.AddrPort) { //nolint:thelper // This is the test.
+		m := runningMesh(t, lab.Line(4), protocols.Default)
+		far, near := udpAddr(m.Node(1).Address()), udpAddr(m.Node(2).Address())
+		if to.Addr().Is6() {
+			far, near = udpAddr(m.addGlobal6(1)), udpAddr(m.addGlobal6(2))
+		}
+		joined, farSender, nearSender := udpAddr(to.Addr()), m.senderTo(1, to), m.senderTo(2, to)
+
+		receiver, socket := m.unjoined(4, to)
+		must(t, socket.JoinSourceSpecificGroup(nil, joined, near))
+		m.awaitPruning(farSender, 1)
+		m.awaitDelivery(nearSender, receiver)
+
+		// The kernel's tables do not show an any-source join beside a source-specific one.
+		anyReceiver, anySocket := m.unjoined(4, to)
+		must(t, anySocket.JoinGroup(nil, joined))
+		m.awaitDelivery(farSender, anyReceiver)
+		must(t, anySocket.ExcludeSourceSpecificGroup(nil, joined, far))
+		m.awaitPruning(farSender, 1)
+
+		// A new daemon has seen none of the reports, and asks the kernel.
+		m.stop(4)
+		m.start(4)
+		m.awaitDelivery(nearSender, receiver)
+		m.awaitPruning(farSender, 1)
+
+		must(t, socket.JoinSourceSpecificGroup(nil, joined, far))
+		m.awaitDelivery(farSender, receiver)
+	})
+}
+
+func (r release) pruningGoesOnBeyondIt(t *testing.T) { //nolint:thelper // This is the test.
+	m := r.line(t, "nonnn")
+	sender, joined := m.sender(1), udpAddr(group.Addr())
+	receiver, socket := m.unjoined(5, group)
+	must(t, socket.JoinSourceSpecificGroup(nil, joined, udpAddr(m.Node(2).Address())))
+	m.awaitPruning(sender, 3)
+	must(t, socket.JoinSourceSpecificGroup(nil, joined, udpAddr(m.Node(1).Address())))
+	m.awaitDelivery(sender, receiver)
+}
+
+// awaitPruning streams until a node withholds nine packets in ten.
+func (m *mesh) awaitPruning(sender *traffic.Sender, node int) {
+	m.t.Helper()
+	const count = 50
+	eventually(m.t, "the source is pruned", func() bool {
+		before := m.stats(node).Drops[status.DropPruned]
+		sender.Stream(m.t.Context(), count, usualSize, usualPace)
+		return m.stats(node).Drops[status.DropPruned]-before >= count*9/10
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
@@ -25,6 +26,7 @@ import (
 	"github.com/mcastd/mcastd/internal/operate/config"
 	"github.com/mcastd/mcastd/internal/router/auth"
 	"github.com/mcastd/mcastd/internal/router/status"
+	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // The stored files are named after the control socket.
@@ -146,6 +148,9 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) error {
 	}
 	d.applyStored()
 	d.applicationsJoined(joined)
+	if slices.ContainsFunc(joined, wire.Routable) { // The device has outlived an earlier run.
+		d.do(func(r *router, _ time.Duration) { r.sourceFilters.AskAll() })
+	}
 	if err := d.access.serve(d); err != nil {
 		return err
 	}
@@ -195,7 +200,10 @@ func (d *daemon) manage(ctx context.Context, hangups <-chan os.Signal) {
 
 // applicationsJoined reports whether the node has accepted every join that stands.
 func (d *daemon) applicationsJoined(groups []netip.Addr) (settled bool) {
-	d.do(func(r *router, now time.Duration) { settled = r.joins.set(now, status.ByApplication, groups) })
+	d.do(func(r *router, now time.Duration) {
+		settled = r.joins.set(now, status.ByApplication, groups)
+		r.applySourceFilters(now)
+	})
 	return settled
 }
 

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/mcastd/mcastd/internal/router/sources"
 )
 
 // member is the part of a node that joins concern.
@@ -14,6 +16,7 @@ type member interface {
 	Carries(group netip.Addr) bool
 	Join(now time.Duration, group netip.Addr) error
 	Leave(now time.Duration, group netip.Addr)
+	SetSources(now time.Duration, group netip.Addr, filter sources.Filter)
 }
 
 // joins merges the memberships of all holders: the node is in a group while any
@@ -23,10 +26,15 @@ type joins struct {
 	node    member
 	holders map[netip.Addr][]string // in order; also of groups that stay off the mesh until a reload
 	refused map[netip.Addr]error    // held, but past the node's limit
+	// filters has the sources that each holder wants, by group.
+	filters map[string]map[netip.Addr]sources.Filter
 }
 
 func newJoins(log *zap.Logger) joins {
-	return joins{log: log, holders: map[netip.Addr][]string{}, refused: map[netip.Addr]error{}}
+	return joins{
+		log: log, holders: map[netip.Addr][]string{}, refused: map[netip.Addr]error{},
+		filters: map[string]map[netip.Addr]sources.Filter{},
+	}
 }
 
 // moveTo has a node, which is new or has a new policy, join all that is held.
@@ -42,6 +50,7 @@ func (j *joins) add(now time.Duration, holder string, group netip.Addr) error {
 	}
 	delete(j.refused, group)
 	j.hold(holder, group)
+	j.tellSources(now, group)
 	return nil
 }
 
@@ -82,6 +91,7 @@ func (j *joins) release(now time.Duration, holder string, group netip.Addr) {
 	}
 	j.log.Debug("left", zap.Stringer("group", group), zap.String("by", holder))
 	j.holders[group] = slices.Delete(j.holders[group], place, place+1)
+	j.tellSources(now, group)
 	if len(j.holders[group]) == 0 {
 		delete(j.holders, group)
 		delete(j.refused, group)
@@ -99,6 +109,7 @@ func (j *joins) offer(now time.Duration, groups []netip.Addr) {
 			err = j.node.Join(now, group)
 		}
 		if err == nil {
+			j.tellSources(now, group)
 			delete(j.refused, group)
 			continue
 		}

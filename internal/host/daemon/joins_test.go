@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 )
 
@@ -35,6 +36,8 @@ func (n smallNode) Join(_ time.Duration, group netip.Addr) error {
 func (smallNode) Carries(group netip.Addr) bool { return !group.IsLinkLocalMulticast() }
 
 func (n smallNode) Leave(_ time.Duration, group netip.Addr) { delete(n, group) }
+
+func (smallNode) SetSources(time.Duration, netip.Addr, sources.Filter) {}
 
 func (n smallNode) expect(t *testing.T, want ...netip.Addr) {
 	t.Helper()

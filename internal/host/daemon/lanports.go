@@ -85,6 +85,7 @@ func (p *lanPort) join(now time.Duration, afresh bool) {
 		p.router.joins.set(now, status.ByPort(p.name), p.Groups(true))
 	}
 	p.router.joins.set(now, status.ByPort(p.name), p.Groups(false))
+	p.router.joins.setFilters(now, status.ByPort(p.name), p.Filters())
 }
 
 func (p *lanPort) endTurn(now time.Duration) {

@@ -63,7 +63,10 @@ func (s *lanSlot) open() error {
 // release takes a port that is no longer configured out of use.
 func (s *lanSlot) release() {
 	s.close()
-	s.gate.do(func(r *router, now time.Duration) { r.joins.set(now, status.ByPort(s.name), nil) })
+	s.gate.do(func(r *router, now time.Duration) {
+		r.joins.set(now, status.ByPort(s.name), nil)
+		r.joins.setFilters(now, status.ByPort(s.name), nil)
+	})
 	s.log.Info("LAN port no longer in use")
 }
 

@@ -14,17 +14,17 @@ import (
 	"github.com/mcastd/mcastd/internal/router/node"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/linkmon"
-	"github.com/mcastd/mcastd/pkg/protocol"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
 // router joins the node to the device, the radios and the LAN ports. It belongs to the loop.
 type router struct {
-	cfg          *config.Config // replaced by a reload, and never changed
-	log          *zap.Logger
-	loop         eventLoop
-	applications *membership.Local
-	troubled     func() // asks for a look at the interfaces
+	cfg           *config.Config // replaced by a reload, and never changed
+	log           *zap.Logger
+	loop          eventLoop
+	applications  *membership.Local
+	sourceFilters *membership.Filters
+	troubled      func() // asks for a look at the interfaces
 
 	node   *node.Node
 	keys   []auth.Key
@@ -80,6 +80,8 @@ func newRouter(cfg *config.Config, keys []auth.Key, log *zap.Logger, loop eventL
 		cfg: cfg, keys: keys, log: log, loop: loop, applications: applications, troubled: troubled,
 		joins: newJoins(log),
 	}
+	// A query that the device refuses is sent again, and is no packet of an application's.
+	r.sourceFilters = membership.NewFilters(func(query []byte) { r.device.Write(query) })
 	r.startNode(0, cfg.NodeID)
 	r.joins.set(0, status.ByRule, cfg.StaticJoins())
 	return r
@@ -139,7 +141,11 @@ func (r *router) setDevice(d device) {
 }
 
 func (r *router) sendFromDevice(now time.Duration, packet []byte) {
-	if !r.applications.Intercept(packet) && r.node.Send(now, packet) && len(r.lans) > 0 {
+	if r.applications.Intercept(packet) {
+		r.sourceFilters.Receive(now, packet)
+		return
+	}
+	if r.node.Send(now, packet) && len(r.lans) > 0 {
 		r.deliverToLANs(now, packet, nil)
 	}
 }
@@ -218,9 +224,9 @@ func (r *router) detach(now time.Duration, index int) {
 // endTurn does what is due, and sends all that the turn has produced.
 func (r *router) endTurn(now time.Duration) time.Duration {
 	r.surveyPorts(now)
-	deadline := protocol.Never
+	deadline := r.tendSourceFilters(now)
 	if len(r.lans) > 0 {
-		deadline = r.endLANTurn(now)
+		deadline = min(deadline, r.endLANTurn(now))
 	}
 	if r.node.Deadline() <= now {
 		r.received = now

@@ -64,6 +64,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	synctest.Test(t, func(t *testing.T) {
 		a, b := startPair(t, radioAndLAN)
+		queries := look(b, func() int { return b.tap.written }) // for the source filters, at the start
 		fewest := uint64(math.MaxUint64)
 		for range rounds {
 			var outward, inward [packets][]byte
@@ -86,7 +87,7 @@ func TestThePacketPathAllocatesNothing(t *testing.T) {
 		}
 		pass(time.Second)
 		expect(t, "allocations in the best round", fewest, 0)
-		expect(t, "packets from and to the LAN", look(a, func() [2]int { return [2]int{b.tap.written, a.lans["eth0"].written} }),
+		expect(t, "packets from and to the LAN", look(a, func() [2]int { return [2]int{b.tap.written - queries, a.lans["eth0"].written} }),
 			[2]int{rounds * packets, rounds * packets})
 	})
 }

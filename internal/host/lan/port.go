@@ -13,6 +13,7 @@ import (
 	"github.com/mcastd/mcastd/internal/host/lan/gmp"
 	"github.com/mcastd/mcastd/internal/host/lan/querier"
 	"github.com/mcastd/mcastd/internal/router/policy"
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -185,7 +186,19 @@ func (p *Port) Groups(held bool) []netip.Addr {
 	return slices.Compact(groups)
 }
 
-// TakeChanged reports whether hosts have joined or left a group since the last call.
+// Filters has the sources that hosts want of each group, or wanted within its hold time.
+func (p *Port) Filters() map[netip.Addr]sources.Filter {
+	if !p.Forwarding() {
+		return nil
+	}
+	filters := p.querier.Filters()
+	for group := range p.always {
+		delete(filters, group)
+	}
+	return filters
+}
+
+// TakeChanged reports whether hosts have joined or left a group or a source since the last call.
 func (p *Port) TakeChanged() bool { return p.querier.TakeChanged() }
 
 // Receive takes a frame from the LAN.

@@ -2,8 +2,8 @@
 //
 // The kernel's own table is the truth: it holds the joins made before the daemon
 // started, and those whose report a firewall dropped. An IGMP or MLD message of
-// any version on the local device says that the table has just changed. Source
-// filters are left to the kernel, which applies them to each socket.
+// any version on the local device says that the table has just changed. Filters
+// learns from those messages which of a group's sources are wanted.
 package membership
 
 import (
@@ -98,12 +98,12 @@ func isReport(packet []byte) bool {
 }
 
 // Follow calls update with the joined groups, in order, at first and whenever
-// they change, until ctx ends. While update returns false it is called again at
-// each look. A table that cannot be read changes nothing; fail hears of it once.
+// they or their radios change, until ctx ends. While update returns false it is called
+// again at each look. A table that cannot be read changes nothing; fail hears of it once.
 func (l *Local) Follow(ctx context.Context, update func([]netip.Addr) bool, fail func(error)) {
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
-	var known []netip.Addr
+	var known joined
 	var settled, failing bool
 	for {
 		groups, err := l.Groups()
@@ -111,8 +111,8 @@ func (l *Local) Follow(ctx context.Context, update func([]netip.Addr) bool, fail
 			fail(err)
 		}
 		failing = err != nil
-		if !failing && (!settled || !slices.Equal(groups, known)) {
-			known, settled = groups, update(groups)
+		if !failing && (!settled || !maps.Equal(*l.known.Load(), known)) {
+			known, settled = *l.known.Load(), update(groups)
 		}
 		select {
 		case <-ctx.Done():

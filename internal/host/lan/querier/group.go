@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/mcastd/mcastd/internal/host/lan/gmp"
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -35,7 +36,8 @@ type group struct {
 
 	hold    time.Duration
 	addedBy wire.MAC
-	listed  bool // as having members
+	listed  bool           // as having members
+	filter  sources.Filter // as it was last tended
 }
 
 func newGroup(addr netip.Addr, hold time.Duration, host wire.MAC) *group {
@@ -47,6 +49,41 @@ func (g *group) wants(at time.Duration, source netip.Addr) bool {
 		return s.until > at
 	}
 	return g.until > at
+}
+
+// filterAt is the sources that hosts want, or did within the hold time.
+func (g *group) filterAt(now time.Duration) sources.Filter {
+	excluding, listed := g.modeAt(now - g.hold)
+	if excluding {
+		return sources.Exclude(listed...)
+	}
+	return sources.Include(listed...)
+}
+
+// modeAt lists the sources that are excluded, or else those that are included.
+func (g *group) modeAt(at time.Duration) (excluding bool, listed []netip.Addr) {
+	excluding = g.until > at
+	for source := range g.sources {
+		if g.wants(at, source) != excluding {
+			listed = append(listed, source)
+		}
+	}
+	return excluding, listed
+}
+
+// nextLapse is when a timer next runs out, and so may change that filter.
+func (g *group) nextLapse(now time.Duration) time.Duration {
+	next := never
+	consider := func(t *timer) {
+		if t.until+g.hold > now {
+			next = min(next, t.until+g.hold)
+		}
+	}
+	consider(&g.timer)
+	for _, s := range g.sources {
+		consider(s)
+	}
+	return next
 }
 
 // end is when the last member lapses.
@@ -135,8 +172,8 @@ func (g *group) apply(now, until time.Duration, r gmp.Record) (doubted []*timer,
 }
 
 // add gives a timer to the sources that have none, as far as there is room.
-func (g *group) add(sources []netip.Addr, until time.Duration) (fits bool) {
-	for _, source := range sources {
+func (g *group) add(named []netip.Addr, until time.Duration) (fits bool) {
+	for _, source := range named {
 		if g.sources[source] != nil {
 			continue
 		}
@@ -149,13 +186,13 @@ func (g *group) add(sources []netip.Addr, until time.Duration) (fits bool) {
 }
 
 // request is add, and renews the timers that there are.
-func (g *group) request(sources []netip.Addr, until time.Duration) (fits bool) {
-	for _, source := range sources {
+func (g *group) request(named []netip.Addr, until time.Duration) (fits bool) {
+	for _, source := range named {
 		if s := g.sources[source]; s != nil {
 			s.until = until
 		}
 	}
-	return g.add(sources, until)
+	return g.add(named, until)
 }
 
 // timers lists those of the sources that are in a set, or those that are not.
@@ -192,8 +229,8 @@ func (g *group) dueQueries(now time.Duration) (due []gmp.Query) {
 		}
 	}
 	for _, renewed := range []bool{true, false} {
-		if sources := byRenewal[renewed]; len(sources) > 0 {
-			due = append(due, gmp.Query{Group: g.addr, Sources: sources, Suppress: renewed})
+		if len(byRenewal[renewed]) > 0 {
+			due = append(due, gmp.Query{Group: g.addr, Sources: byRenewal[renewed], Suppress: renewed})
 		}
 	}
 	return due
@@ -204,16 +241,11 @@ func (g *group) report(now time.Duration) status.Membership {
 		Group: g.addr, Mode: status.Include, Sources: []netip.Addr{}, Version: g.oldest(now).Name(g.addr),
 		Held: !g.listed, ExpiresS: (g.end() + g.hold - now).Truncate(time.Millisecond).Seconds(),
 	}
-	at := now - g.hold
-	excluding := g.until > at
+	excluding, listed := g.modeAt(now - g.hold)
 	if excluding {
 		m.Mode = status.Exclude
 	}
-	for source := range g.sources {
-		if g.wants(at, source) != excluding {
-			m.Sources = append(m.Sources, source)
-		}
-	}
+	m.Sources = append(m.Sources, listed...)
 	slices.SortFunc(m.Sources, netip.Addr.Compare)
 	return m
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcastd/mcastd/internal/host/lan/gmp"
 	"github.com/mcastd/mcastd/internal/router/policy"
+	"github.com/mcastd/mcastd/internal/router/sources"
 	"github.com/mcastd/mcastd/internal/router/status"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
@@ -145,11 +146,15 @@ func (q *Querier) tend(now time.Duration, g *group) {
 	if listed := end > now; listed != g.listed {
 		g.listed, q.changed = listed, true
 	}
+	filter := g.filterAt(now)
+	if !filter.Equal(g.filter) {
+		g.filter, q.changed = filter, true
+	}
 	if !g.listed {
 		end += g.hold
 	}
 	if end > now {
-		q.nextSweep = min(q.nextSweep, end, g.nextQuery)
+		q.nextSweep = min(q.nextSweep, end, g.nextQuery, g.nextLapse(now))
 		return
 	}
 	delete(q.groups, g.addr)
@@ -264,7 +269,16 @@ func (q *Querier) Groups(held bool) (list []netip.Addr) {
 	return list
 }
 
-// TakeChanged reports whether the groups that have members have changed since the last call.
+// Filters has the sources that Wants is true of, for each group.
+func (q *Querier) Filters() map[netip.Addr]sources.Filter {
+	filters := make(map[netip.Addr]sources.Filter, len(q.groups))
+	for addr, g := range q.groups {
+		filters[addr] = g.filter
+	}
+	return filters
+}
+
+// TakeChanged reports whether the groups that have members, or their filters, have changed since the last call.
 func (q *Querier) TakeChanged() (changed bool) {
 	changed, q.changed = q.changed, false
 	return changed

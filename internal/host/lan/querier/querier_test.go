@@ -106,6 +106,11 @@ func (b *bench) expect(want string) {
 	if string(got) != want {
 		b.t.Errorf("at %s sources %q pass, want %q", b.now, string(got), want)
 	}
+	filter, listed := b.Filters()[usual]
+	asked := slices.DeleteFunc([]rune("abcd"), func(letter rune) bool { return !listed || !filter.Wants(source(letter)) })
+	if string(asked) != want {
+		b.t.Errorf("at %s the mesh is asked for sources %q, want %q", b.now, string(asked), want)
+	}
 }
 
 func TestRecordsChangeTheFilter(t *testing.T) {
