@@ -184,7 +184,8 @@ func (r *Repair) sendOffers(flows []*Flow) { r.sendOffersSince(flows, longAgo) }
 func (r *Repair) sendOffersSince(flows []*Flow, since time.Duration) {
 	r.offers.Group, r.offers.Flows = flows[0].Group, r.offers.Flows[:0]
 	for _, flow := range flows {
-		if s := flow.state(); s.sentAt >= since && !flow.Withheld && flow.Kept(s.sent) != nil {
+		s := flow.state()
+		if s.sentAt >= since && !flow.Withheld && flow.Kept(s.sent) != nil {
 			r.offers.Flows = append(r.offers.Flows, wire.Offer{Origin: flow.Origin, Boot: flow.Boot, Latest: s.sent, Note: s.note | flow.History(s.sent)})
 		}
 	}

@@ -39,7 +39,8 @@ func (n *Node) standBy(out *outgoing, decision *protocol.Decision) {
 	if !n.pool.Spare() {
 		return
 	}
-	if entry := n.keep(out); entry != nil {
+	entry := n.keep(out)
+	if entry != nil {
 		n.expect(entry, decision)
 		n.watch.Await(n.now, entry)
 	}

@@ -54,7 +54,7 @@ func (n *Node) Ping(now time.Duration, group netip.Addr) (uint32, error) {
 		return 0, fmt.Errorf("cannot ping %s: no radio is up; 'mcastctl status' says why", group)
 	}
 	number := n.echoes.last + 1
-	if !n.enter(wire.IP{Destination: group}, echo.Request(group, number)) {
+	if !n.sendLocal(wire.IP{Destination: group}, echo.Request(group, number)) {
 		return 0, fmt.Errorf("cannot ping %s: its rate_kbps, limits.groups or limits.flows is reached", group)
 	}
 	n.echoes.last = number

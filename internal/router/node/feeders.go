@@ -108,7 +108,7 @@ func (n *Node) changeFeeder(p *flowPrunes, next feeder) {
 	if up.state == pruned {
 		n.graft(p)
 	}
-	up.feeder, up.rival, up.judgeAt = next, feeder{}, n.now
+	up.feeder, up.rival, up.checkAt = next, feeder{}, n.now
 }
 
 // foundDownstream follows a neighbour's first prune, which may leave this node no need of the flow.
@@ -120,5 +120,5 @@ func (n *Node) foundDownstream(p *flowPrunes, neighbor wire.NodeID) {
 	case up.rival.node:
 		up.rival = feeder{}
 	}
-	up.judgeAt = n.now
+	up.checkAt = n.now
 }

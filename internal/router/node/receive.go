@@ -12,8 +12,8 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// ownCopiesEnd is how long packets of this node's previous run may still come back.
-const ownCopiesEnd = 30 * time.Second
+// maxPacketLifetime is how long packets of this node's previous run may still come back.
+const maxPacketLifetime = 30 * time.Second
 
 // Receive handles the payload of an Ethernet frame.
 func (n *Node) Receive(now time.Duration, radio int, from wire.MAC, frame []byte) {
@@ -140,7 +140,7 @@ func (n *Node) receiveData(radio int, from wire.MAC, frame []byte) {
 	case !ok:
 	case header.Origin != n.id || n.ownsBoot(header.Boot):
 		n.receivePacket(link, header, ip, payload)
-	case n.now-ownCopiesEnd > n.started:
+	case n.now-maxPacketLifetime > n.started:
 		n.clash()
 	default:
 		n.drop(status.DropStale)

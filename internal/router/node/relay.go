@@ -43,7 +43,7 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 
 	decision := n.protocol.route(n.now, &in.packet)
 	if n.ownsRepair() && header.Origin != n.id {
-		n.sightedCopy(&in)
+		n.noteCopy(&in)
 	}
 	if in.packet.Pause >= refreshInterval/2 {
 		n.noticeRefresh(&in, ip.Source, &decision)
@@ -56,8 +56,10 @@ func (n *Node) receivePacket(link *linkmon.Link, header *wire.Data, ip wire.IP, 
 	quiet := n.quietRadios(&decision) | n.echoingRadio(&in, &decision)
 	reason, relayed := n.relay(&in, &decision, quiet)
 	if withheld {
-		reason = refusal(status.DropPruned)
+		reason = notRelayed(status.DropPruned)
 	}
+	// Hearing this node relay the packet is the previous hop's implicit acknowledgement.
+	// Where it will hear no such frame, it gets an explicit one.
 	unheard := !relayed && reason.acknowledged() || relayed && (decision.Unicast || quiet.has(link.Radio))
 	if unheard && in.packet.Named && header.Flags.Has(wire.FlagAckWanted) {
 		n.receipts.Owe(in.flow, header.Sequence, n.now+decision.AckDelay)
@@ -134,22 +136,22 @@ func (n *Node) deliverToHost(g *group, payload []byte) {
 	n.host.Deliver(payload)
 }
 
-// refusal is why a node did not relay a packet.
-type refusal status.Drop
+// notRelayed is why a node did not relay a packet.
+type notRelayed status.Drop
 
 // lost reports whether the packet should have gone on.
-func (r refusal) lost() bool {
-	return r != refusal(status.DropDuplicate) && r != refusal(status.DropNotOnPath)
+func (r notRelayed) lost() bool {
+	return r != notRelayed(status.DropDuplicate) && r != notRelayed(status.DropNotOnPath)
 }
 
 // acknowledged reports whether the previous hop is told that the packet came. A
 // dead end stays silent, so that another way is tried.
-func (r refusal) acknowledged() bool {
-	return r != refusal(status.DropNoRoute) && r != refusal(status.DropQueueFull)
+func (r notRelayed) acknowledged() bool {
+	return r != notRelayed(status.DropNoRoute) && r != notRelayed(status.DropQueueFull)
 }
 
 // relay carries out the protocol's decision, which it overrules for a flooded packet.
-func (n *Node) relay(in *incoming, decision *protocol.Decision, quiet radioSet) (refusal, bool) {
+func (n *Node) relay(in *incoming, decision *protocol.Decision, quiet radioSet) (notRelayed, bool) {
 	packet := &in.packet
 	out := outgoing{
 		flow: in.flow, payload: in.payload, from: packet.From, quiet: quiet,
@@ -165,19 +167,19 @@ func (n *Node) relay(in *incoming, decision *protocol.Decision, quiet radioSet) 
 	passive := decision.Action == protocol.Ignore || decision.Action == protocol.Standby
 	switch {
 	case packet.Relayed, !packet.First && passive:
-		return refusal(status.DropDuplicate), false
+		return notRelayed(status.DropDuplicate), false
 	case passive:
 		if decision.Action == protocol.Standby && hopsLeft {
 			n.standBy(&out, decision)
 		}
-		return refusal(status.DropNotOnPath), false
+		return notRelayed(status.DropNotOnPath), false
 	case !sends(decision):
-		return refusal(status.DropNoRoute), false
+		return notRelayed(status.DropNoRoute), false
 	case !hopsLeft:
-		return refusal(status.DropHopLimit), false
+		return notRelayed(status.DropHopLimit), false
 	}
 	if !n.dispatch(&out, decision) {
-		return refusal(status.DropQueueFull), false
+		return notRelayed(status.DropQueueFull), false
 	}
 	in.group.traffic.Relayed++
 	n.stats.Packets.Relayed++

@@ -21,8 +21,8 @@ func (n *Node) configureRepair() {
 	}
 }
 
-// sighted tells repair of a copy that has come, or of a packet that is offered.
-func (n *Node) sighted(flow *forward.Flow, packet *protocol.Packet, need protocol.Need, isCopy bool) {
+// noteSighting tells repair of a copy that has come, or of a packet that is offered.
+func (n *Node) noteSighting(flow *forward.Flow, packet *protocol.Packet, need protocol.Need, isCopy bool) {
 	if flow.Unwanted {
 		need.Since = protocol.Never
 	}
@@ -32,17 +32,17 @@ func (n *Node) sighted(flow *forward.Flow, packet *protocol.Packet, need protoco
 	})
 }
 
-// sightedCopy is sighted for a copy from another origin.
-func (n *Node) sightedCopy(in *incoming) {
+// noteCopy is noteSighting for a copy from another origin.
+func (n *Node) noteCopy(in *incoming) {
 	in.flow.Urgent = classOf(in.flow, in.payload) == wire.ClassVoice
-	n.sighted(in.flow, &in.packet, n.protocol.need(n.now, &in.packet), true)
+	n.noteSighting(in.flow, &in.packet, n.protocol.need(n.now, &in.packet), true)
 }
 
 // prepareRepair keeps a packet, or has it kept once it has left.
 func (n *Node) prepareRepair(out *outgoing, packet *protocol.Packet, decision *protocol.Decision) {
 	sending := !packet.Relayed && sends(decision)
 	switch {
-	case !packet.First && !sending:
+	case !packet.First && !sending: // The first copy has been dealt with.
 	case !n.ownsRepair():
 		if decision.Keep > 0 {
 			n.cache.Keep(out.flow, &out.header, out.payload, n.now+decision.Keep)
@@ -97,8 +97,10 @@ func (n *Node) receiveOffers(from wire.NodeID, body []byte) error {
 		if offer.Origin == n.id || need.Since == protocol.Never || !n.repairEnabled() || !n.policy.Carries(offers.Group) {
 			continue
 		}
-		if _, flow := n.openFlow(forward.FlowKey{Origin: offer.Origin, Boot: offer.Boot, Group: offers.Group}); flow != nil {
-			n.sighted(flow, &packet, need, false)
+		// An offer may be the first sign of a flow, if all its packets so far were lost.
+		_, flow := n.openFlow(forward.FlowKey{Origin: offer.Origin, Boot: offer.Boot, Group: offers.Group})
+		if flow != nil {
+			n.noteSighting(flow, &packet, need, false)
 			n.heardOffer(flow, from, need)
 		}
 	}

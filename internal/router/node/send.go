@@ -30,11 +30,11 @@ func (n *Node) Send(now time.Duration, packet []byte) bool {
 		n.drop(status.DropLocalGroup)
 		return false
 	}
-	return n.enter(ip, packet)
+	return n.sendLocal(ip, packet)
 }
 
-// enter numbers and routes a packet that has been admitted.
-func (n *Node) enter(ip wire.IP, packet []byte) bool {
+// sendLocal numbers and routes a packet that has been admitted.
+func (n *Node) sendLocal(ip wire.IP, packet []byte) bool {
 	g := n.openGroup(ip.Destination)
 	if g == nil {
 		n.pastLimit("groups")

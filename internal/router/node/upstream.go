@@ -13,8 +13,8 @@ import (
 const (
 	// renewInterval is the least time between a flow's prunes. It is short enough for each refresh to get one.
 	renewInterval = refreshInterval * 4 / 5
-	// judgeInterval is how often a node that has not pruned a flow considers it.
-	judgeInterval = 200 * time.Millisecond
+	// checkInterval is how often a node that has not pruned a flow considers it.
+	checkInterval = 200 * time.Millisecond
 	// reviewDelay lets a burst of the protocol's messages share one review.
 	reviewDelay = 10 * time.Millisecond
 )
@@ -39,8 +39,8 @@ type upstream struct {
 	feeder, rival feeder
 	// told says that the feeder may have a prune.
 	told bool
-	// judgeAt is when a packet next makes the node judge whether it needs the flow.
-	judgeAt time.Duration
+	// checkAt is when a packet next makes the node check whether it needs the flow.
+	checkAt time.Duration
 	// latest is the sequence of the latest new packet.
 	latest uint32
 }
@@ -65,11 +65,11 @@ func (n *Node) answerCopy(p *flowPrunes, packet *protocol.Packet) {
 	// Each packet of so slow a flow would be a refresh, so its prunes would only add frames.
 	slow := inARow && packet.Pause >= renewInterval
 	// A packet that comes alone after a graft may be a refresh, and the graft lost.
-	due := n.now >= up.judgeAt || up.state == grafting && packet.First
+	due := n.now >= up.checkAt || up.state == grafting && packet.First
 	if !due || slow {
 		return
 	}
-	up.judgeAt = n.now + judgeInterval
+	up.checkAt = n.now + checkInterval
 	switch {
 	case n.mayPrune(p) && !n.neededBeyond(p, true):
 		n.prune(p)
@@ -85,7 +85,7 @@ func (n *Node) noticeRefresh(in *incoming, source netip.Addr, decision *protocol
 	packet := &in.packet
 	deadEnd := !in.group.joined && !sends(decision) && len(decision.Audience) == 1 && decision.Audience[0] == packet.From
 	_, isPing := echo.Number(in.payload)
-	if deadEnd && !isPing && n.repairWindow > 0 && in.flow.Kept(packet.Sequence-1) == nil {
+	if deadEnd && !isPing && n.repairEnabled() && in.flow.Kept(packet.Sequence-1) == nil {
 		n.openPrunes(in.group, in.flow, source)
 	}
 }
@@ -129,7 +129,7 @@ func (n *Node) prune(p *flowPrunes) {
 		p.upstream.state, p.flow.Unwanted = pruned, true
 		n.repair.Forget(n.now, p.flow)
 	}
-	p.upstream.judgeAt = n.now + renewInterval
+	p.upstream.checkAt = n.now + renewInterval
 	// With no receiver and no pruned neighbour this node is in nobody's audience, and need only stop asking.
 	if p.group.joined || len(p.prunedUntil) > 0 {
 		p.upstream.told = true
@@ -139,7 +139,7 @@ func (n *Node) prune(p *flowPrunes) {
 
 // graft leaves the flow Unwanted, since the next packet will pass over those that were withheld.
 func (n *Node) graft(p *flowPrunes) {
-	p.upstream.state, p.upstream.judgeAt = grafting, n.now+judgeInterval
+	p.upstream.state, p.upstream.checkAt = grafting, n.now+checkInterval
 	if p.upstream.told {
 		n.tellFeeder(p, wire.TypeGraft)
 	}
