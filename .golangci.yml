@@ -120,6 +120,7 @@ linters:
           files:
             - "**/pkg/**"
             - "**/internal/router/**"
+            - "**/internal/base/events/**"
             - "**/internal/base/inet/**"
             - "**/internal/base/setting/**"
             - "**/internal/base/window/**"
@@ -144,6 +145,7 @@ linters:
             - strconv
             - strings
             - time
+            - github.com/mcastd/mcastd/internal/base/events
             - github.com/mcastd/mcastd/internal/base/inet
             - github.com/mcastd/mcastd/internal/base/setting
             - github.com/mcastd/mcastd/internal/base/window

@@ -95,7 +95,7 @@ func (c *Channel) Sent(bytes int) {
 // addDelayChange takes the difference between the delays of two hellos of one neighbour.
 func (c *Channel) addDelayChange(change time.Duration) {
 	// One stalled process, or one damaged timestamp, must not count for long.
-	const samples, largest = 8, 100 * time.Millisecond
+	const samples, largest = 4, 100 * time.Millisecond
 	c.load.Jitter += (min(change.Abs(), largest) - c.load.Jitter) / samples
 }
 

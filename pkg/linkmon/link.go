@@ -105,6 +105,9 @@ func (l *Link) Greeted() bool { return l.hello.came }
 // HearsUs reports whether the neighbour's latest hello says that it still hears this node.
 func (l *Link) HearsUs() bool { return l.Symmetric && l.outbound.heard }
 
+// Since is when the present spell of contact began.
+func (l *Link) Since() time.Duration { return l.since }
+
 // Load is that of the channel on which the link is.
 func (l *Link) Load() Load { return l.channel.Load() }
 

@@ -25,8 +25,9 @@ const (
 	// No Wi-Fi broadcasts faster than 54 Mb/s. A smaller delay is the processor's doing.
 	fastestBroadcastMbps = 70
 	// An Ethernet port must lead to something slower if slowTrips in a row take longer than slowWire.
-	slowWire  = 700 * time.Microsecond
-	slowTrips = 4
+	// A quick one shows that it did not, so after that slow ones are more likely a busy processor's.
+	slowWire                       = 700 * time.Microsecond
+	slowTrips, slowTripsAfterQuick = 4, 32
 )
 
 // meter measures the rate of a channel's broadcasts, which no Wi-Fi driver reports. Each
@@ -57,7 +58,7 @@ func (m *meter) addRoundTrip(bytes int, elapsed time.Duration) {
 	m.leastMbps = max(m.leastMbps, mbpsOf(float64(bytes), max(elapsed, time.Microsecond)))
 	m.slowTrips++
 	if elapsed < slowWire {
-		m.slowTrips = 0
+		m.slowTrips = slowTrips - slowTripsAfterQuick
 	}
 }
 
@@ -134,10 +135,11 @@ func (c *Channel) planMeasurement(now time.Duration, asked bool) (measuring bool
 func (c *Channel) concludeMeasurement(now time.Duration) {
 	m := &c.meter
 	mbps, sure := m.median()
+	quickWire := c.broadcastSource == Reported && m.slowTrips < 0
 	switch {
 	case sure && (c.radio.Wired || mbps <= fastestBroadcastMbps):
 		m.mbps, m.atLeast, m.pause = mbps, false, longestPause
-	case m.hellos < roundHellos:
+	case m.hellos < roundHellos && !quickWire:
 		return
 	default:
 		m.pause = min(max(2*m.pause, shortestPause), longestPause)

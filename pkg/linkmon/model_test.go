@@ -64,12 +64,11 @@ func TestALinkIsReportedDeadOnceHellosComeOnlyOverAnother(t *testing.T) {
 func TestOneLostHelloDoesNotKillTheLinkThatBringsThemSooner(t *testing.T) {
 	const lag = 10 * time.Millisecond
 	m := New(DefaultConfig(), 8)
-	for second := range time.Duration(3) {
-		if second < 2 {
-			greet(m, second*time.Second, 0, hearing(0))
-		}
-		greet(m, second*time.Second+lag, 1, hearing(0))
+	for _, at := range []time.Duration{0, time.Second} {
+		greet(m, at, 0, hearing(0))
+		greet(m, at+lag, 1, hearing(0))
 	}
+	greet(m, 2*time.Second+lag, 1, hearing(0))
 	if got := m.Losses(nil, 0, []wire.NodeID{other}); got[0] == wire.Whole {
 		t.Error("the link is called dead")
 	}

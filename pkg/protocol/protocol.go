@@ -81,8 +81,9 @@ type Greeter interface {
 type Pacer interface {
 	Greeter
 	// Tick is called whenever a hello is due, before AppendNote if the hello leaves.
-	// Messages that it broadcasts leave in any case. It reports whether the hello must too.
-	Tick(now time.Duration) (needsHello bool)
+	// Messages that it broadcasts leave in any case. It returns how long a pause between
+	// hellos would now do no harm, or zero if this hello must leave whatever it costs.
+	Tick(now time.Duration) (harmlessPause time.Duration)
 }
 
 // LossNoter is a Greeter whose note has the loss of each link, which a hello then need not repeat.

@@ -34,6 +34,14 @@ type Queue struct {
 // Now is the time of the event being fired, or the end of the last run.
 func (q *Queue) Now() time.Duration { return q.now }
 
+// Next is the time of the earliest event, if there is one.
+func (q *Queue) Next() (at time.Duration, pending bool) {
+	if len(q.heap) == 0 {
+		return 0, false
+	}
+	return q.heap[0].at, true
+}
+
 // At schedules an event. A time that has passed means now.
 func (q *Queue) At(at time.Duration, handler Handler) {
 	q.added++

@@ -147,7 +147,8 @@ func TestUnacknowledgedUnicastsGiveWayToBroadcasts(t *testing.T) {
 			return a.lastDataFlags().Has(wire.FlagUnicast)
 		}
 		for range 10 {
-			a.reaches(b) // so that there is a tree
+			a.reaches(b)
+			a.alterAtOnce(func() { a.tap.in.push(message{data: long}) }) // so that there is a tree
 		}
 		expect(t, "unicast after successes", unicastAfter([]byte{1}), true)
 		expect(t, "unicast after failures", unicastAfter(nil), false)

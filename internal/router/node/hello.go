@@ -22,6 +22,8 @@ type hellos struct {
 	solicit       bool
 	// hurried says that the next one has been asked for, and may not be left out.
 	hurried bool
+	// harmlessPause is what a protocol.Pacer said at the latest tick.
+	harmlessPause time.Duration
 
 	// The storage of the latest hello in each direction, which is used again.
 	sent, received wire.Hello
@@ -104,10 +106,10 @@ func (n *Node) composeHello() *wire.Hello {
 	if n.ownsRepair() {
 		hello.Report.Features |= wire.FeaturePrune
 	}
-	if n.repairWindow > 0 {
+	if n.repairEnabled() {
 		hello.Report.Features |= wire.FeatureRepair
 	}
-	hello.Report.Active = n.active()
+	hello.Report.Active = n.wantsHellos()
 	if greeter := n.protocol.greeter; greeter != nil {
 		hello.Note = greeter.AppendNote(n.now, hello.Note[:0], hello.Heard)
 	}

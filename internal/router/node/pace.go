@@ -17,7 +17,7 @@ const (
 )
 
 // pace spaces one radio's hellos by the airtime that they take, under a protocol.Pacer. On a
-// fast or sparse channel the interval is always the protocol's own, which is the tick.
+// fast or sparse channel the interval is the pause that the protocol calls harmless.
 type pace struct {
 	// interval is what the latest hello promised, or zero for the tick.
 	interval time.Duration
@@ -49,6 +49,9 @@ func (a *activity) note(now, tick time.Duration, dataFrames uint64) {
 
 func (n *Node) active() bool { return n.now < n.activity.until }
 
+// wantsHellos reports whether data depends on fresh news of the neighbours.
+func (n *Node) wantsHellos() bool { return n.active() && n.hello.harmlessPause <= n.hello.interval }
+
 // paceHellos ticks the protocol, and decides on which radios the hello that is due leaves.
 // It reports whether there is any.
 func (n *Node) paceHellos() (leaves bool) {
@@ -58,7 +61,8 @@ func (n *Node) paceHellos() (leaves bool) {
 		}
 		return true
 	}
-	needed := n.protocol.pacer.Tick(n.now) || n.hello.hurried
+	n.hello.harmlessPause = n.protocol.pacer.Tick(n.now)
+	needed := n.hello.harmlessPause == 0 || n.hello.hurried
 	n.activity.note(n.now, n.hello.interval, n.stats.DataIn.Frames+n.stats.DataOut.Frames)
 	changed := n.links.TakeChanged()
 	for _, r := range n.radios {
@@ -80,7 +84,7 @@ func (n *Node) paceRadio(r *radio, needed bool) {
 	// It at most doubles, as in Trickle (RFC 6206), so that a neighbour may miss a hello.
 	p.interval = min(interval, max(2*p.interval, 2*tick, shortest))
 	p.sentAt, p.changed = n.now, false
-	if n.active() {
+	if n.wantsHellos() {
 		n.links.ExpectHellos(n.now, r.index, p.interval)
 	}
 	if p.interval == tick {
@@ -103,12 +107,14 @@ func (n *Node) helloIntervals(r *radio) (shortest, wanted time.Duration) {
 	idle := intervalFor(own, idleShare)
 
 	switch {
-	case n.active(), n.countLinks(r, (*linkmon.Link).NeedsHellos) > 0:
+	case n.countLinks(r, (*linkmon.Link).NeedsHellos) > 0:
 		return shortest, shortest
+	case n.active():
+		return shortest, max(shortest, n.hello.harmlessPause)
 	case r.pace.changed, n.countLinks(r, failsWithin(idle)) > 0:
 		idle = intervalFor(own, 2*idleShare)
 	}
-	return shortest, max(shortest, idle)
+	return shortest, max(shortest, idle, n.hello.harmlessPause)
 }
 
 func (n *Node) countLinks(r *radio, meets func(*linkmon.Link) bool) (count int) {

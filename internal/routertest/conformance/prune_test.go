@@ -327,6 +327,7 @@ func TestAPruneFollowsANewParent(t *testing.T) {
 	m.Link(4, 6)
 	m.Cut(3, 4)
 	warmUp(m, camera(1), camera(1))
+	m.Stream(camera(1)) // The old parent keeps a silent child for some seconds.
 	tally := m.Stream(camera(1))
 	expectTrickle(t, tally, m.Nodes()...)
 	if tally.DataFrames[6] == 0 {

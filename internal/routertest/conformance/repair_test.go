@@ -181,7 +181,7 @@ func TestLossesThatAFullChannelHasNoRoomForAreGivenUpAtOnce(t *testing.T) {
 		t.Errorf("on a full channel: %v, %d of them in time, and the drops %v", full, inTime, m.Stats(2).Drops)
 	}
 	m.Faults.Reordering = 0
-	m.Stream(stream)
+	m.Run(time.Minute)
 	if after := m.Stream(stream); after.Ratio() < 0.999 {
 		t.Errorf("once there is room again: %v", after)
 	}

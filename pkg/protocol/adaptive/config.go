@@ -1,7 +1,11 @@
 // Package adaptive is mcastd's own protocol. Slow traffic is flooded by a backbone
 // that all groups share, a busy group gets a tree of as few relays as will do, and
 // a node that misses a packet asks a neighbour for it.
-// docs/protocols/adaptive.md is its specification.
+// docs/protocols/adaptive.md is its specification, and testdata has a script for each rule.
+//
+// group.go ties together a tree's parts: the election of its root, the choice of a parent,
+// the uplink to that parent, and the adverts. parent.go says what happens when a parent
+// fails, and forward.go where a packet goes.
 package adaptive
 
 import (
@@ -17,7 +21,7 @@ type Config struct {
 	HelloInterval time.Duration `toml:"hello_interval" range:"100ms,1m"`
 	// RepairWindow is how long a packet that was missed is still worth having.
 	RepairWindow time.Duration `toml:"repair_window" range:"0s,30s"`
-	// TreeRate is the packets a second at which a group gets a tree.
+	// TreeRate is the packets a second at which a group gets a tree. Those under 1,000 bytes count for less.
 	TreeRate float64 `toml:"tree_rate" range:"0.01,100000"`
 	// Lookahead is how long before its signal would fail a link is left.
 	Lookahead time.Duration `toml:"lookahead" range:"0s,1m"`

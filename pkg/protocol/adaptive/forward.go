@@ -7,16 +7,18 @@ import (
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
+// viaBackbone, in a frame's note, has the backbone relay the packet and not only the tree. The other bits are the router's.
+const viaBackbone = 0x80
+
 const (
-	maxAttempts = 4
 	// Jitter is measured in frames of the packet's size.
 	backboneJitter = 4
 	treeJitter     = 2
+	// backboneFrames is how many copies of a packet may share one channel, on a backbone.
+	backboneFrames = 20
 	// unicastShare is the most of a broadcast's airtime that unicasts may take in its
 	// place. They are not overheard, which costs repairs.
 	unicastShare = 0.6
-	// backboneFrames is how many copies of a packet may share one channel, on a backbone.
-	backboneFrames = 20
 )
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
@@ -25,124 +27,155 @@ func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Deci
 		return protocol.Decision{Action: protocol.NoRoute}
 	}
 	if packet.First {
-		g.heardPacket(now)
+		g.heardPacket(now, packet)
 	}
 	if packet.Relayed {
 		return protocol.Decision{}
 	}
-	decision := g.decide(now, packet, r.leisurely(packet))
+	// The radio may have found that its unicasts no longer arrive.
+	if (packet.Local() || packet.Named) && r.links.gone(g.uplink.parent) {
+		g.update(now)
+	}
+	decision := g.route(now, packet)
 	if decision.Action == protocol.Ignore {
-		decision.Audience = g.children // They are trusted to have it, and get an offer.
+		decision.Audience = g.branch.children // They are trusted to have it, and get an offer.
 	}
 	return decision
 }
 
-// leisurely reports whether a flow is so slow that an offer would repair one packet
-// before the next is due. Precautions against loss then cost more than they save.
-func (r *router) leisurely(packet *protocol.Packet) bool {
-	return packet.Pause > 2*r.config.HelloInterval && packet.Pause < trafficLifetime
-}
-
-func (g *group) decide(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
-	if packet.Local() && packet.Flooded {
-		return g.overBackbone(packet)
-	}
-	if packet.Local() {
-		g.claim(now)
-	}
-	ours := packet.Local() || packet.Named
-	if ours && g.gone(g.parent) {
-		g.update(now) // The radio has found that its unicasts no longer arrive.
-	}
-	adrift := g.root == 0 || g.parent == 0 && !g.isRoot()
+// route chooses between the backbone and the tree.
+func (g *group) route(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	responsible := packet.Local() || packet.Named
+	hasWay := g.isRoot() || g.uplink.state != orphan
 	switch {
-	case packet.Local() && g.hellos < youngHellos && (g.root == 0 || now < g.settledAt):
+	case packet.Local() && g.r.backbone.young() && !g.settled(now):
 		// The neighbours may have elected a backbone without this node in mind.
 		return protocol.Decision{Action: protocol.Flood, Note: viaBackbone}
-	case ours && adrift, packet.Local() && g.awaitsTree(now, packet.Size):
+	case packet.Flooded, responsible && !hasWay, packet.Local() && g.awaitsTree(now, packet.Size):
 		return g.overBackbone(packet)
-	case packet.Flooded, packet.Note&viaBackbone != 0:
-		if packet.Flooded || g.inBackbone() || len(g.children) > 0 {
+	case packet.Note&viaBackbone != 0:
+		if g.r.backbone.member() {
 			return g.overBackbone(packet)
 		}
-	case ours, g.deaf, len(g.children) > 0, now < g.handoverUntil:
-		return g.overTree(now, packet, leisurely)
+	case responsible, g.hasChildren(), g.r.links.deaf:
+		return g.overTree(now, packet)
 	}
 	return protocol.Decision{}
+}
+
+// settled reports whether the tree has had the time to form.
+func (g *group) settled(now time.Duration) bool {
+	settling := g.r.config.HelloInterval / 2
+	if g.branch.formsSlowly {
+		settling = youngHellos * g.r.config.HelloInterval
+	}
+	return g.election.root != 0 && now-g.election.adoptedAt >= settling
 }
 
 // awaitsTree reports whether a sender still uses the backbone while its tree forms. A stream that
 // would fill the channel that way drowns the adverts, so it takes the tree as soon as that has a branch.
 func (g *group) awaitsTree(now time.Duration, size int) bool {
-	hasBranch := len(g.children) > 0 || g.parent != 0
-	backboneShare := backboneFrames * g.traffic.rate(now) * g.env.Airtime(0, size).Seconds()
-	return now < g.settledAt && (backboneShare < 1 || !hasBranch)
+	if g.settled(now) {
+		return false
+	}
+	hasBranch := g.hasChildren() || g.uplink.state != orphan
+	backboneShare := backboneFrames * g.traffic.rate(now) * g.r.env.Airtime(0, size).Seconds()
+	return backboneShare < 1 || !hasBranch
 }
 
 func (g *group) overBackbone(packet *protocol.Packet) protocol.Decision {
 	decision := protocol.Decision{Action: protocol.Relay, Note: viaBackbone, SpareEcho: true}
 	if !packet.Local() {
-		decision.Jitter = backboneJitter * g.env.Airtime(0, packet.Size)
+		decision.Jitter = backboneJitter * g.r.env.Airtime(0, packet.Size)
 	}
 	return decision
 }
 
 // overTree sends a packet to the neighbours on the tree that cannot have it yet.
-func (g *group) overTree(now time.Duration, packet *protocol.Packet, leisurely bool) protocol.Decision {
-	targets, parent := g.nextHops[:0], g.find(g.parent)
-	trusting := !packet.Local() && !packet.Unicast && (leisurely || g.crowded(packet.From))
-	lacks := func(id wire.NodeID) bool {
-		return id != packet.From && id != packet.Origin && (!trusting || !g.around.Linked(packet.From, id))
-	}
-	upward := g.feeds(parent) && (lacks(g.parent) || packet.Named && g.parent != packet.From && !parent.has(isChild))
-	// The root's own packets come from above, even when this node happens to overhear one first.
-	upward = upward && packet.Origin != g.root
-	if upward {
-		targets = append(targets, g.parent)
-	}
-	for _, child := range g.children {
-		if lacks(child) {
-			targets = append(targets, child)
+func (g *group) overTree(now time.Duration, packet *protocol.Packet) protocol.Decision {
+	targets, upward := g.targets(packet)
+	if len(targets) == 0 && !g.r.links.deaf {
+		if packet.Local() {
+			return protocol.Decision{Action: protocol.NoRoute}
 		}
-	}
-	g.nextHops = targets
-	decision := protocol.Decision{Action: protocol.Relay, Audience: targets, SpareEcho: true}
-	switch {
-	case len(targets) > 0, g.deaf, now < g.handoverUntil && !leisurely:
-	case packet.Local():
-		return protocol.Decision{Action: protocol.NoRoute}
-	default:
 		return protocol.Decision{}
 	}
-	if !packet.Local() && len(g.children) == 0 {
-		g.carriedUntil = now + g.hold()
+	if !packet.Local() && !g.hasChildren() {
+		g.branch.carriedAt = now
 	}
-	if g.unicastPays(targets, packet.Size) {
+	decision := protocol.Decision{Action: protocol.Relay, Audience: targets, SpareEcho: true}
+	switch {
+	case g.r.unicastPays(targets, packet.Size), !upward && g.r.soleOnCleanWire(targets):
 		decision.Unicast, decision.NextHops = true, targets
-		if upward {
-			g.expectParent(now, g.pace.InForce()*5/4) // Only its adverts can be heard.
-		}
-		return decision
-	}
-	if upward && (packet.Local() || packet.Named || len(parent.children) == 0) {
+	case upward && (packet.Local() || packet.Named || len(g.parent().children) == 0):
+		// A parent that is off the tree relays only what names it.
 		decision.NextHops = targets[:1]
-		switch {
-		case !g.passesOn(parent) || leisurely || g.load(g.parent).Busy >= watchfulUntil:
-		case g.asksForItself(g.parent):
-			g.expectParent(now, 2*g.patience(g.parent))
-		default:
-			decision.AckTimeout = g.patience(g.parent)
-		}
 	}
-	if g.hasRivals(packet) {
-		decision.Jitter = treeJitter * g.env.Airtime(0, packet.Size)
+	if upward && len(decision.NextHops) > 0 {
+		g.expectRelay(now, packet, &decision)
+	}
+	if !decision.Unicast && g.hasRivals(packet) {
+		decision.Jitter = treeJitter * g.r.env.Airtime(0, packet.Size)
 	}
 	return decision
 }
 
-// hasRivals reports whether another relay is likely to have heard the same frame.
+// targets lists the parent first, if the packet goes upward, and then the children that lack it.
+func (g *group) targets(packet *protocol.Packet) (targets []wire.NodeID, upward bool) {
+	// An offer repairs a slow flow before its next packet is due, so a second copy would be a waste.
+	trusting := !packet.Local() && !packet.Unicast && g.r.slow(packet)
+	lacks := func(id wire.NodeID) bool {
+		overheard := trusting && g.r.backbone.Linked(packet.From, id)
+		return id != packet.From && id != packet.Origin && !overheard
+	}
+	targets = g.r.nextHops[:0]
+	// The root's own packets come from above, even when this node happens to overhear one first.
+	if parent := g.parent(); g.feeds(parent) && (packet.Origin != g.election.root) {
+		// A parent that is off the tree relays nothing that it has only overheard.
+		upward = lacks(parent.id) || packet.Named && parent.id != packet.From && !parent.has(isChild)
+	}
+	if upward {
+		targets = append(targets, g.uplink.parent)
+	}
+	for _, child := range g.branch.children {
+		if lacks(child) {
+			targets = append(targets, child)
+		}
+	}
+	g.r.nextHops = targets
+	return targets, upward
+}
+
+// slow reports whether a flow's packets come further apart than hellos, which carry the offers.
+func (r *router) slow(packet *protocol.Packet) bool {
+	return packet.Pause > 2*r.config.HelloInterval && packet.Pause < trafficLifetime
+}
+
+// feeds reports whether there are receivers by way of a parent.
+func (g *group) feeds(parent *neighbor) bool {
+	return parent != nil && (parent.has(isReceiver) || parent.passesOn(g.r.self))
+}
+
+// expectRelay has the parent probed unless it is heard after a packet that was sent to it.
+func (g *group) expectRelay(now time.Duration, packet *protocol.Packet, decision *protocol.Decision) {
+	links, parent := &g.r.links, g.parent()
+	switch {
+	case decision.Unicast:
+		// It may well relay by unicast too, so only its hellos can be heard.
+		g.uplink.expect(now, links.interval.InForce()*5/4, links)
+	case !parent.passesOn(g.r.self) || g.r.slow(packet):
+		return
+	case g.r.asksForItself(parent.id):
+		g.uplink.expect(now, 2*links.rto(parent.id), links)
+	default:
+		decision.AckTimeout = links.rto(parent.id)
+	}
+	g.setAlarm()
+}
+
+// hasRivals reports whether another relay is likely to have heard the same frame, and to send at the same moment.
 func (g *group) hasRivals(packet *protocol.Packet) bool {
-	from := g.find(packet.From)
+	from := g.neighbors.find(packet.From)
 	if from == nil || packet.Unicast {
 		return false
 	}
@@ -150,12 +183,15 @@ func (g *group) hasRivals(packet *protocol.Packet) bool {
 	if from.has(feedsParent) {
 		branches++
 	}
-	return branches > 2 || branches == 2 && packet.From == packet.Origin
+	if packet.From != packet.Origin {
+		branches-- // The packet came to it over one of them.
+	}
+	return branches > 1
 }
 
 // unicastPays reports whether unicasts take clearly less airtime than a broadcast.
 func (r *router) unicastPays(targets []wire.NodeID, size int) bool {
-	if !r.config.Unicast || r.deaf || len(targets) == 0 || len(targets) > wire.MaxNextHops {
+	if !r.mayUnicast() || len(targets) == 0 || len(targets) > wire.MaxNextHops {
 		return false
 	}
 	left := time.Duration(unicastShare * float64(r.env.Airtime(0, size)))
@@ -168,27 +204,15 @@ func (r *router) unicastPays(targets []wire.NodeID, size int) bool {
 	return true
 }
 
-// asksForItself reports whether a neighbour asks for what it misses even while it is off the tree.
-func (r *router) asksForItself(neighbor wire.NodeID) bool {
-	link := r.env.Link(neighbor)
-	return link != nil && link.Features.Has(wire.FeatureRepair) && r.config.RepairWindow > 0
+// soleOnCleanWire reports whether a switch could spare every other host on a wire the packet.
+// Only broadcasts measure a link's loss, so a wire that loses any keeps them.
+func (r *router) soleOnCleanWire(targets []wire.NodeID) bool {
+	if !r.mayUnicast() || len(targets) != 1 {
+		return false
+	}
+	link := r.env.Link(targets[0])
+	return link != nil && link.Wired() && link.HearsUs() && worseLoss(link) == 0
 }
 
-// Unacknowledged tries a silent parent that cannot ask once more, then another, and then the backbone.
-func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
-	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
-	if g == nil || silence.Attempts >= maxAttempts || r.congested(hop.Node) {
-		return protocol.Decision{}
-	}
-	if hop.Misses >= 2 && !r.heardSince(hop.Node, silence.SentAt) {
-		g.giveUpOn(now, hop.Node)
-	}
-	decision := protocol.Decision{Action: protocol.Relay, Note: packet.Note}
-	if link := r.env.Link(g.parent); link == nil || link.UnansweredAt() >= silence.SentAt {
-		decision.Note |= viaBackbone
-		return decision
-	}
-	r.nextHops = append(r.nextHops[:0], g.parent)
-	decision.NextHops, decision.AckTimeout = r.nextHops, r.patience(g.parent)
-	return decision
-}
+// mayUnicast is false with a deaf radio, whose listeners cannot be named.
+func (r *router) mayUnicast() bool { return r.config.Unicast && !r.links.deaf }

@@ -1,188 +1,209 @@
 package adaptive
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
+	"strconv"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/pkg/protocol"
-	"github.com/mcastd/mcastd/pkg/protocol/internal/idset"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// entry is a neighbour's latest advert.
-type entry struct {
-	advert
-	from    wire.NodeID
-	heardAt time.Duration
-	holds   int // as router.holds gave it then
-	// cutAt is a node of its path that has since lost its parent, or zero.
-	cutAt wire.NodeID
-}
-
-func (r *router) expiry(e *entry) time.Duration { return e.heardAt + time.Duration(e.holds)*r.hold() }
-
-// group is one node's part in one group.
+// group is a node's place in one group's tree. Every event ends in update, which works that
+// place out again from the neighbours' adverts.
 type group struct {
-	*router
+	r        *router
 	addr     netip.Addr
 	receiver bool
-	traffic  rhythm
-	// needSince is when the node last came to need the group's packets, or Never.
-	needSince time.Duration
-	// A relay that has lost its children only because it is cut off expects them back. Until
-	// cutOffUntil it goes on needing the packets, as it has since cutOffNeed.
-	cutOffNeed, cutOffUntil time.Duration
-	lineage
+	alarm    *events.Alarm
 
-	entries  []*entry // by neighbour
-	parent   wire.NodeID
-	path     []wire.NodeID
-	children idset.Set
-	// cutAt is the node whose loss of a parent made this one an orphan, if another.
-	cutAt      wire.NodeID
-	switchedAt time.Duration
-	// restless is added to loyalty. It grows as the node changes its mind, and fades.
-	restless float64
-	// lingering keeps a node on the tree, and handoverUntil has it relay, while the
-	// children that it had find their next way.
-	lingering     bool
-	handoverUntil time.Duration
-	carriedUntil  time.Duration // outside the tree, but lately on a sender's way to it
+	traffic    traffic
+	election   election
+	neighbors  neighbors
+	uplink     uplink
+	branch     branch
+	advertiser advertiser
+}
 
-	told     advert
-	tellAt   time.Duration
-	tellings protocol.Bucket
-
-	// calls counts the adverts that the parent has yet to answer, the first at calledAt.
-	calls            int
-	calledAt, callAt time.Duration
-	probed           bool
-	// upwardAt is when the node first sent to its parent since it last heard it, or Never.
-	upwardAt, upwardWait time.Duration
+// branch is what hangs from the node.
+type branch struct {
+	children []wire.NodeID
+	// formsSlowly says that the root came while adverts might be lost, and have to wait for the next hello.
+	formsSlowly bool
+	// onTreeSince is when the node came to need the group's packets, or Never.
+	onTreeSince time.Duration
+	// An orphan that has lost its children expects them back. Until cutOffUntil it
+	// goes on needing the packets, as it has since cutOffSince.
+	cutOffSince, cutOffUntil time.Duration
+	// carriedAt is when it last passed a packet toward the root with no children of its own.
+	carriedAt time.Duration
 }
 
 func (r *router) newGroup(addr netip.Addr) *group {
-	return &group{
-		router: r, addr: addr, switchedAt: timers.LongAgo,
-		needSince: protocol.Never, tellAt: protocol.Never, callAt: protocol.Never, upwardAt: protocol.Never,
+	g := &group{
+		r: r, addr: addr,
+		neighbors:  neighbors{budget: &r.budget},
+		branch:     branch{onTreeSince: protocol.Never, carriedAt: timers.LongAgo},
+		advertiser: advertiser{dueAt: protocol.Never},
 	}
+	g.uplink.becomeOrphan()
+	g.alarm = events.NewAlarm(&r.alarms, func(time.Duration) { g.advance(r.advancedAt) })
+	return g
 }
+
+func (g *group) isRoot() bool      { return g.election.root == g.r.self }
+func (g *group) onTree() bool      { return g.branch.onTreeSince != protocol.Never }
+func (g *group) hasChildren() bool { return len(g.branch.children) > 0 }
+
+// parent is nil for an orphan and for the root.
+func (g *group) parent() *neighbor { return g.neighbors.find(g.uplink.parent) }
+
+func (g *group) choice() choice { return choice{g.r.self, &g.r.links, &g.neighbors} }
 
 func (g *group) inUse() bool {
-	return g.receiver || g.root != 0 || g.deposed.root != 0 || g.traffic.count > 0
+	return g.receiver || g.election.root != 0 || g.election.deposed.root != 0 || g.traffic.count > 0
 }
 
-func (g *group) search(neighbor wire.NodeID) (int, bool) {
-	return slices.BinarySearchFunc(g.entries, neighbor, func(e *entry, id wire.NodeID) int { return cmp.Compare(e.from, id) })
-}
-
-func (g *group) find(neighbor wire.NodeID) *entry {
-	if at, found := g.search(neighbor); found {
-		return g.entries[at]
+// steady reports whether the group can do with slow hellos. Packets on the backbone cannot,
+// since only hellos show that it has broken. A tree has probes for that.
+func (g *group) steady(now time.Duration) bool {
+	if g.election.root == 0 {
+		return g.traffic.count == 0
 	}
+	hasWay := g.isRoot() || g.uplink.state != orphan
+	return hasWay && now-g.election.adoptedAt >= g.r.links.holdTime() && !g.advertiser.sent.has(wantsRounds)
+}
+
+// heardPacket makes a sender the root once a tree would pay, and watches for the stream to stop.
+func (g *group) heardPacket(now time.Duration, packet *protocol.Packet) {
+	g.traffic.add(now, packet.Size)
+	if packet.Local() && !packet.Flooded && g.election.root == 0 && g.traffic.fullRate(now) >= g.r.config.TreeRate {
+		g.election.claim(now, g.r.self, uint16(g.r.env.FirstSequence()))
+		g.changeRoot()
+		g.update(now)
+	}
+	if overdueAt := g.traffic.overdueAt(); overdueAt != protocol.Never && g.onTree() && g.uplink.state != orphan {
+		g.uplink.streamDueAt = overdueAt + g.r.links.rto(g.uplink.parent)
+		g.setAlarm()
+	}
+}
+
+func (g *group) receiveAdvert(now time.Duration, from wire.NodeID, a *advert) error {
+	switch g.election.hear(now, a.root, a.round) {
+	case worseRoot:
+		g.neighbors.forget(func(n *neighbor) bool { return n.id == from })
+		g.update(now)
+		return nil
+	case betterRoot:
+		g.changeRoot()
+	case sameRoot:
+	}
+	if err := g.neighbors.store(now, from, a); err != nil {
+		return err
+	}
+	if from == g.uplink.parent {
+		g.heardParent(now, a)
+	}
+	if a.has(wantsAnswer) && a.parent() == g.r.self {
+		g.advertiser.plan(now)
+	}
+	g.update(now)
 	return nil
 }
 
-// enter returns a neighbour's entry, new if need be, or nil if there is no room.
-func (g *group) enter(neighbor wire.NodeID) *entry {
-	at, found := g.search(neighbor)
-	if !found {
-		if g.entryCount >= entriesPerGroup*g.env.MaxGroups() && len(g.entries) >= entriesPerGroup {
-			return nil
-		}
-		g.entries = slices.Insert(g.entries, at, &entry{from: neighbor})
-		g.entryCount++
-	}
-	return g.entries[at]
+// changeRoot drops all that belonged to the last root's tree.
+func (g *group) changeRoot() {
+	g.neighbors.forget(func(*neighbor) bool { return true })
+	g.setParent(0, "the root has changed")
+	g.branch.formsSlowly = g.r.backbone.young() || slices.ContainsFunc(g.r.links.all(), lossy)
+	g.advertiser.sent.root, g.advertiser.cutAt = 0, 0
 }
 
-// forget drops some entries, and reports whether there were any.
-func (g *group) forget(gone func(*entry) bool) bool {
-	before := len(g.entries)
-	g.entries = slices.DeleteFunc(g.entries, gone)
-	g.entryCount -= before - len(g.entries)
-	return len(g.entries) < before
-}
-
-// attached reports whether the node is on the tree, if there is one.
-func (g *group) attached() bool { return g.receiver || g.deaf || len(g.children) > 0 || g.lingering }
-
-// feeds reports whether there are receivers by way of a parent.
-func (g *group) feeds(parent *entry) bool {
-	return parent != nil && (parent.has(isReceiver) || g.passesOn(parent))
-}
-
-// passesOn reports whether a parent relays what this node gives it.
-func (g *group) passesOn(parent *entry) bool {
-	return parent.has(feedsParent) || parent.childrenBesides(g.self) > 0
-}
-
-// update works out the node's place again after any change, and tells the
-// neighbours what cannot wait for the next hello.
-func (g *group) update(now time.Duration) {
-	hadChildren, wasAttached := len(g.children) > 0, g.needSince != protocol.Never
-	g.children = g.children[:0]
-	for _, e := range g.entries {
-		if e.has(isChild) && e.parent() == g.self && e.from != g.root {
-			g.children = append(g.children, e.from)
-		}
+// tick is the periodic work. Only now is a parent that works left for a cheaper one, so that neighbours seldom move at once.
+func (g *group) tick(now time.Duration) {
+	g.traffic.expire(now)
+	// A tree stands at a lower rate than builds it, or it would come and go.
+	if g.isRoot() && g.traffic.fullRate(now) >= g.r.config.TreeRate/3 {
+		g.election.countRound(now)
 	}
-	if hadChildren && len(g.children) == 0 {
-		g.handoverUntil = max(g.handoverUntil, now+answerTime)
+	if g.election.expire(now, g.r.links.interval.InForce()) {
+		g.changeRoot()
 	}
-	g.lingering = !protocol.Due(g.env, now, g.handoverUntil)
-	if !g.attached() {
-		if wasAttached && g.parent == 0 {
-			g.cutOffNeed, g.cutOffUntil = g.needSince, now+g.config.RepairWindow
-		}
-		g.needSince = protocol.Never
-	} else if !wasAttached {
-		g.needSince = now
-	}
-	if g.root == 0 {
+	g.neighbors.forget(func(n *neighbor) bool { return now-n.heardAt >= g.r.links.advertLifetime(n.id) })
+	g.update(now)
+	if g.election.root == 0 {
 		return
 	}
-	if !g.eligible(g.find(g.parent)) || g.attached() != wasAttached || g.linkCost(now, g.parent)+g.slowness(g.parent) >= urgentCost {
-		g.chooseParent(now)
-	}
-	g.tracePath()
-	g.tellNews(now)
-}
-
-// review is the tree's part in a hello. Only then is a parent left for a better
-// one, so neighbours seldom move at once.
-func (g *group) review(now time.Duration) {
-	if now-g.traffic.last > trafficLifetime {
-		g.traffic = rhythm{}
-	}
-	if g.root == 0 {
-		return
-	}
-	g.renew(now)
-	g.reconsider(now)
-	g.tracePath()
-	g.tellNews(now)
-	g.advertise(now)
-}
-
-// hasten cuts short what was planned under longer settings.
-func (g *group) hasten(now time.Duration) {
-	timers.Hasten(&g.settledAt, now+youngHellos*g.config.HelloInterval)
-	timers.Hasten(&g.handoverUntil, now+g.config.HelloInterval/2)
-	timers.Hasten(&g.carriedUntil, now+g.hold())
-}
-
-func (g *group) advanceTree(now time.Duration) {
-	lapsed := g.forget(func(e *entry) bool { return protocol.Due(g.env, now, g.expiry(e)) })
-	if g.expire(now) || lapsed || g.lingering {
-		g.update(now)
-	}
-	g.watchParent(now)
-	if g.root != 0 && protocol.Due(g.env, now, g.tellAt) {
-		g.tellings.Take(now, advertGap, advertBurst)
+	g.chooseParent(now, "another parent is cheaper")
+	g.update(now)
+	if g.advertIsStale(now) {
 		g.advertise(now)
 	}
+}
+
+// advance runs the timers that are due.
+func (g *group) advance(now time.Duration) {
+	g.watchParent(now)
+	g.update(now)
+	if now >= g.advertiser.dueAt {
+		g.advertiser.spend(now)
+		g.advertise(now)
+	}
+	g.setAlarm()
+}
+
+// update works out the node's place after any change, and plans an advert of what cannot wait.
+func (g *group) update(now time.Duration) {
+	g.branch.children = g.neighbors.appendChildren(g.branch.children[:0], g.r.self)
+	needsPackets := g.receiver || g.r.links.deaf || g.hasChildren()
+	switch {
+	case !needsPackets && g.onTree() && g.uplink.state == orphan:
+		g.branch.cutOffSince, g.branch.cutOffUntil = g.branch.onTreeSince, now+g.r.config.RepairWindow
+		g.branch.onTreeSince = protocol.Never
+	case !needsPackets:
+		g.branch.onTreeSince = protocol.Never
+	case !g.onTree():
+		g.branch.onTreeSince = now
+	}
+	if g.election.root == 0 {
+		g.advertiser.dueAt = protocol.Never
+		return
+	}
+	g.checkParent(now)
+	g.followTree(now)
+	if g.hasNews() {
+		g.advertiser.plan(now)
+	}
+	g.setAlarm()
+}
+
+func (g *group) setAlarm() {
+	deadline := min(g.uplink.deadline(), g.advertiser.dueAt)
+	if deadline != protocol.Never {
+		g.alarm.SetBy(deadline)
+		g.r.env.Wake(deadline)
+	}
+}
+
+func (g *group) describe(now time.Duration) protocol.GroupState {
+	state := protocol.GroupState{
+		Role: "outside", Core: g.election.root, Parent: g.uplink.parent,
+		Relay:  g.hasChildren() || now-g.branch.carriedAt < g.r.links.holdTime(),
+		Detail: map[string]string{"children": strconv.Itoa(len(g.branch.children))},
+	}
+	switch {
+	case g.isRoot():
+		state.Role = "root"
+	case g.hasChildren():
+		state.Role = "relay"
+	case g.receiver:
+		state.Role = "leaf"
+	}
+	if parent := g.parent(); parent != nil {
+		state.Detail["depth"] = strconv.Itoa(parent.depth() + 1)
+	}
+	return state
 }

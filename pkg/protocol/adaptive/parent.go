@@ -1,126 +1,108 @@
 package adaptive
 
 import (
-	"math"
 	"slices"
 	"time"
 
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-// Prices, in frames for each packet.
-const (
-	// rootPrice is less than a relay's: the root sends its own packets anyway.
-	rootPrice = 0.5
-	hopPrice  = 0.05
-	// loyalty is how much better another parent must be.
-	loyalty = 0.02
-	// restlessStep is added to that by each change of mind, and calming is what a hello leaves of it.
-	restlessStep = 0.1
-	calming      = 0.9
-	// urgentCost is that of a link which is left without waiting for a hello.
-	urgentCost = 1
-	// soundCost is the most for the link to a spare parent.
-	soundCost = 0.3
-)
+// This file is how a node keeps its parent, and what happens when the parent fails:
+//
+//  1. watchParent notices a silence, and probes: the node's advert asks for an answer.
+//  2. With no answer to several probes, the parent counts as gone until it is heard again.
+//  3. checkParent finds that it is no longer eligible, and takes the cheapest neighbour that is.
+//  4. followTree probes the new parent until that lists this node. If that parent was off the
+//     tree, it now has a child, and joins its own parent in the same way.
+//  5. The router asks the new parent for the packets that were missed meanwhile.
+//
+// A node with no eligible neighbour becomes an orphan and says so, which takes its
+// children to step 3. One of them that finds another way can then be its parent.
 
-// eligible reports whether a neighbour is there, with a way to the root that is not through this node.
-func (g *group) eligible(e *entry) bool {
-	return e != nil && !e.has(isOrphan) && e.cutAt == 0 && len(e.path) < maxListed && !slices.Contains(e.path, g.self) &&
-		(!g.gone(e.from) || g.crowded(e.from)) // On a crowded channel its silence is more likely chance.
-}
-
-// share is this node's part of the frames that a parent and its way to the tree
-// cost. Children divide them, so a relay that has many draws more.
-func (g *group) share(e *entry) float64 {
-	frames := 1 + e.cost
-	if e.from == g.root {
-		frames = rootPrice
+// watchParent runs the uplink's timers.
+func (g *group) watchParent(now time.Duration) {
+	u, links := &g.uplink, &g.r.links
+	if u.silent(now, &g.traffic, links) && u.state != probing {
+		u.becomeProbing(now)
 	}
-	if e.has(isSpare) && e.from == g.parent {
-		// No child would gain by leaving alone, but the relay falls silent if all do.
-		return frames
+	if now < u.probeAt {
+		return
 	}
-	return frames / float64(1+e.childrenBesides(g.self))
-}
-
-func (g *group) price(now time.Duration, e *entry) float64 {
-	depth := len(e.path)
-	if e.from != g.root {
-		depth++
+	if u.unanswered(links) {
+		links.giveUpOn(now, u.parent)
+		g.chooseParent(now, "the parent did not answer")
+		return
 	}
-	share := g.share(e)
-	if parent := g.find(g.parent); parent != nil && g.attached() && g.leansOnBranch(e, parent) {
-		share = max(share, g.share(parent))
+	g.advertiser.plan(now)
+	u.probes++
+	u.probeAt = g.advertiser.dueAt + links.rto(u.parent)
+}
+
+// heardParent takes the parent's advert, which answers a probe if it says the right thing.
+func (g *group) heardParent(now time.Duration, a *advert) {
+	// A list that is full cannot show every child.
+	listed := slices.Contains(a.children, g.r.self) || len(a.children) == maxListed
+	switch {
+	case !g.onTree():
+		g.uplink.becomeStandby(g.uplink.parent)
+	case listed:
+		g.uplink.becomeJoined()
+	case g.uplink.state != probing:
+		g.uplink.becomeProbing(now)
 	}
-	return share + g.linkCost(now, e.from) + g.slowness(e.from) + hopPrice*float64(depth)
 }
 
-// leansOnBranch reports whether a neighbour looks cheap only because it would share
-// relays with this node's own branch, which it is no shorter than.
-func (g *group) leansOnBranch(e, parent *entry) bool {
-	if slices.Contains(e.path, g.parent) {
-		return true
+// checkParent leaves a parent that is no longer eligible, which cannot wait for a tick.
+func (g *group) checkParent(now time.Duration) {
+	parent := g.parent()
+	switch {
+	case g.uplink.state == orphan:
+		g.chooseParent(now, "a neighbour has a way to the root")
+	case parent == nil:
+		g.chooseParent(now, "the parent's adverts have stopped")
+	case g.r.links.gone(parent.id):
+		g.chooseParent(now, "the parent acknowledges no frames")
+	case !g.choice().eligible(parent):
+		g.chooseParent(now, "the parent has lost its way to the root")
 	}
-	return !e.has(isChild) && e.from != g.root && len(e.path) >= len(parent.path) &&
-		(e.parent() == g.root || slices.Contains(g.path, e.parent()))
 }
 
-// findsSpare reports whether another relay, one that is staying, would do as the parent.
-func (g *group) findsSpare(now time.Duration) bool {
-	return g.parent != 0 && g.attached() && slices.ContainsFunc(g.entries, func(e *entry) bool {
-		return e.from != g.parent && len(e.children) > 0 && !e.has(isSpare) &&
-			g.eligible(e) && !slices.Contains(e.path, g.parent) && g.linkCost(now, e.from)+g.slowness(e.from) < soundCost
-	})
+// followTree has the parent know whether this node needs packets.
+func (g *group) followTree(now time.Duration) {
+	switch {
+	case g.uplink.state == standby && g.onTree():
+		g.uplink.becomeProbing(now)
+	case g.uplink.state == joined && !g.onTree():
+		g.uplink.becomeStandby(g.uplink.parent)
+	}
 }
 
-// dispensable reports whether the node has children, and each of them a spare.
-func (g *group) dispensable() bool {
-	return len(g.children) > 0 && !slices.ContainsFunc(g.children, func(id wire.NodeID) bool { return !g.find(id).has(hasSpare) })
-}
-
-func (g *group) chooseParent(now time.Duration) {
+func (g *group) chooseParent(now time.Duration, reason string) {
 	if g.isRoot() {
 		return
 	}
-	var best wire.NodeID
-	least := math.Inf(1)
-	for _, e := range g.entries {
-		if !g.eligible(e) {
-			continue
-		}
-		price := g.price(now, e)
-		if e.from == g.parent && g.told.has(isChild) {
-			price -= loyalty + g.restless
-		}
-		if price < least {
-			best, least = e.from, price
-		}
+	var feeder *neighbor
+	if g.advertiser.sent.has(isChild) {
+		feeder = g.parent()
 	}
-	if best != g.parent {
-		if g.cutAt = 0; best == 0 && g.find(g.parent) != nil {
-			g.cutAt = g.find(g.parent).cutAt
-		}
-		g.parent, g.switchedAt = best, now
-		g.stopCalling()
-	}
+	g.setParent(g.choice().cheapest(now, feeder), reason)
 }
 
-// reconsider is chooseParent at leisure. Costs lag behind the changes that they cause,
-// so without damping a node could go back and forth for ever.
-func (g *group) reconsider(now time.Duration) {
-	before, settled := g.parent, now-g.switchedAt > g.hold()
-	g.chooseParent(now)
-	if g.restless *= calming; g.parent != before && !settled && g.attached() {
-		g.restless += restlessStep
+// setParent takes the reason for the debug log.
+func (g *group) setParent(parent wire.NodeID, reason string) {
+	if parent == g.uplink.parent {
+		return
 	}
-}
-
-func (g *group) tracePath() {
-	g.path = g.path[:0]
-	if parent := g.find(g.parent); parent != nil && g.parent != g.root {
-		g.path = append(append(g.path, g.parent), parent.path...)
-	} else if g.cutAt != 0 {
-		g.path = append(g.path, g.cutAt)
+	if g.r.tracer != nil {
+		g.r.tracer.ParentChanged(g.addr, g.uplink.parent, parent, reason)
 	}
+	if parent != 0 {
+		g.uplink.becomeStandby(parent)
+		return
+	}
+	g.advertiser.cutAt = 0
+	if former := g.parent(); former != nil {
+		g.advertiser.cutAt = former.cutAt
+	}
+	g.uplink.becomeOrphan()
 }

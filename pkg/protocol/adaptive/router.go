@@ -2,68 +2,53 @@ package adaptive
 
 import (
 	"net/netip"
-	"strconv"
 	"time"
 
+	"github.com/mcastd/mcastd/internal/base/events"
 	"github.com/mcastd/mcastd/pkg/protocol"
-	"github.com/mcastd/mcastd/pkg/protocol/internal/cds"
 	"github.com/mcastd/mcastd/pkg/protocol/internal/timers"
 	"github.com/mcastd/mcastd/pkg/wire"
 )
 
-const (
-	controlJitter = 5 * time.Millisecond
-	// State is bounded by this average, at the most groups.
-	entriesPerGroup = 16
-)
-
-// router is one node's part in every group.
+// router is one node's part in the protocol. It passes each call to the backbone or to a group.
 type router struct {
 	env    protocol.Env
-	lister protocol.LinkLister // env again, or nil if it lists no links
+	tracer protocol.Tracer // env again, or nil
 	self   wire.NodeID
 	config *Config
-	// pace is the hello interval that is expected of the neighbours.
-	pace   timers.Timeout
-	groups *protocol.Table[group]
-	// entryCount is of all groups.
-	entryCount int
 
-	around   *cds.Neighborhood
-	hellos   int // sent so far, up to youngHellos
-	tickedAt time.Duration
-	// deaf says that a radio is heard but hears nobody. Receivers behind it cannot join,
-	// so the node stands in for them on the backbone and on every tree.
-	deaf        bool
-	fastestMbps float64 // as of the latest tick
+	links    links
+	backbone backbone
+	groups   *protocol.Table[group]
+	budget   advertBudget
+	// alarms has each group's next deadline, so that a wake-up touches only those that are due.
+	alarms     events.Queue
+	advancedAt time.Duration
+	tickedAt   time.Duration
 
-	// Storage that is used again.
-	heard    advert
-	nextHops []wire.NodeID
-	body     []byte
+	// Storage that is used again, so that no packet allocates.
+	parsed         advert
+	nextHops, path []wire.NodeID
+	body           []byte
 }
 
 func newRouter(env protocol.Env, config *Config) *router {
 	r := &router{env: env, self: env.Self(), config: config, groups: protocol.NewTable[group](env), tickedAt: timers.LongAgo}
-	r.lister, _ = env.(protocol.LinkLister)
-	r.pace.Follow(env, 0, config.HelloInterval)
-	r.around = cds.New(env, r.hold)
+	r.tracer, _ = env.(protocol.Tracer)
+	r.links = newLinks(env, config)
+	r.backbone = newBackbone(&r.links)
+	r.budget.env = env
 	return r
 }
 
-// hold is how long a hello or an advert counts: two may be lost in a row.
-func (r *router) hold() time.Duration { return r.pace.InForce() * 7 / 2 }
-
-// rootTimeout is how long a tree stands without a new round.
-func (r *router) rootTimeout() time.Duration { return 6 * r.pace.InForce() }
-
 func (r *router) Join(now time.Duration, addr netip.Addr) error {
 	g, err := r.groups.Open(addr, r.newGroup)
-	if err == nil {
-		g.receiver = true
-		g.update(now)
+	if err != nil {
+		return err
 	}
-	return err
+	g.receiver = true
+	g.update(now)
+	return nil
 }
 
 func (r *router) Leave(now time.Duration, addr netip.Addr) {
@@ -77,48 +62,77 @@ func (r *router) Receive(now time.Duration, from wire.NodeID, message wire.Messa
 	if message.Type != typeAdvert {
 		return protocol.ErrUnknownMessage
 	}
-	return r.receiveAdvert(now, from, message.Body)
+	addr, err := r.parsed.parse(message.Body)
+	if err != nil {
+		return err
+	}
+	g, err := r.groups.Open(addr, r.newGroup)
+	if err != nil {
+		return err
+	}
+	return g.receiveAdvert(now, from, &r.parsed)
 }
 
 func (r *router) Advance(now time.Duration) {
-	r.pace.Follow(r.env, now, r.config.HelloInterval)
-	r.around.Advance(now)
-	r.groups.Sweep(func(g *group) bool {
-		g.hasten(now)
-		g.advanceTree(now)
-		return g.inUse()
-	})
+	r.advancedAt = now
+	r.links.advance(now)
+	r.backbone.Advance(now)
+	r.alarms.RunUntil(now)
+	if next, pending := r.alarms.Next(); pending {
+		r.env.Wake(next)
+	}
 }
 
-func (r *router) broadcast(kind wire.MessageType, body []byte) {
-	r.body = body
-	r.env.Broadcast(wire.Message{Type: kind, Body: body}, controlJitter)
+func (r *router) HelloInterval() time.Duration { return r.config.HelloInterval }
+
+// Tick does each group's periodic work, and lets the hellos slow down while nothing needs them.
+func (r *router) Tick(now time.Duration) (harmlessPause time.Duration) {
+	wasYoung := r.backbone.young()
+	r.tickedAt = now
+	r.links.tick()
+	r.backbone.tick()
+	steady := !r.links.moving(now)
+	r.groups.Sweep(func(g *group) bool {
+		g.tick(now)
+		steady = steady && g.steady(now)
+		return g.inUse()
+	})
+	switch {
+	case wasYoung:
+		return 0
+	case steady:
+		return steadyTicks * r.config.HelloInterval
+	}
+	return r.config.HelloInterval
+}
+
+// AppendNote also sends every tree's advert, which then needs no frame of its own.
+func (r *router) AppendNote(now time.Duration, note []byte, heard []wire.NodeID) []byte {
+	if r.tickedAt != now {
+		r.Tick(now) // The router knows only of protocol.Greeter.
+	}
+	r.groups.Sweep(func(g *group) bool {
+		if g.election.root != 0 && g.advertiser.sentAt != now {
+			g.advertise(now)
+		}
+		return true
+	})
+	return r.backbone.appendNote(note, heard)
+}
+
+func (r *router) ReceiveHello(now time.Duration, from wire.NodeID, hello *wire.Hello) error {
+	return r.backbone.receiveHello(now, from, hello)
 }
 
 func (r *router) Groups() []netip.Addr { return r.groups.Groups() }
 
 func (r *router) Describe(now time.Duration, addr netip.Addr) protocol.GroupState {
 	g := r.groups.Find(addr)
-	if g == nil || g.root == 0 {
-		if r.inBackbone() {
-			return protocol.GroupState{Role: "backbone", Relay: true}
-		}
-		return protocol.GroupState{Role: "covered"}
-	}
-	state := protocol.GroupState{
-		Role: "outside", Core: g.root, Parent: g.parent, Relay: len(g.children) > 0 || now < g.carriedUntil,
-		Detail: map[string]string{"children": strconv.Itoa(len(g.children))},
-	}
 	switch {
-	case g.isRoot():
-		state.Role = "root"
-	case len(g.children) > 0:
-		state.Role = "relay"
-	case g.receiver:
-		state.Role = "leaf"
+	case g != nil && g.election.root != 0:
+		return g.describe(now)
+	case r.backbone.member():
+		return protocol.GroupState{Role: "backbone", Relay: true}
 	}
-	if g.parent != 0 {
-		state.Detail["depth"] = strconv.Itoa(len(g.path) + 1)
-	}
-	return state
+	return protocol.GroupState{Role: "covered"}
 }

@@ -30,10 +30,11 @@ const (
 	isOrphan
 	// wantsAnswer: its parent is to send an advert at once.
 	wantsAnswer
-	// hasSpare: another relay would do as its parent.
-	hasSpare
-	// isSpare: every child of the node has a spare.
-	isSpare
+	// The first release has two more, which only other nodes of that release read.
+	_
+	_
+	// wantsRounds: a node of the first release depends on it, and gives up a root after six hellos with no new round.
+	wantsRounds
 )
 
 // advert is a node's place in a group's tree.
@@ -62,6 +63,11 @@ func (a *advert) parent() wire.NodeID {
 		return a.root
 	}
 	return a.path[0]
+}
+
+// passesOn reports whether the node relays what one of its children gives it.
+func (a *advert) passesOn(child wire.NodeID) bool {
+	return a.has(feedsParent) || a.childrenBesides(child) > 0
 }
 
 // childrenBesides counts the children other than one node.
@@ -95,6 +101,3 @@ func (a *advert) parse(body []byte) (group netip.Addr, err error) {
 	}
 	return group, field.Check(&r, a.root != 0 && len(a.path) <= maxListed && len(a.children) <= maxListed)
 }
-
-// viaBackbone, in a note, has the backbone relay the packet and not only the tree. The other bits are the router's.
-const viaBackbone = 0x80

@@ -16,13 +16,13 @@ import (
 
 var (
 	testGroup  = netip.MustParseAddr("239.1.1.1")
-	testAdvert = advert{root: 1, round: 0xfffe, flags: isChild | hasSpare, cost: 1.5, path: []wire.NodeID{3, 2}, children: []wire.NodeID{9}}
+	testAdvert = advert{root: 1, round: 0xfffe, flags: isChild | wantsRounds, cost: 1.5, path: []wire.NodeID{3, 2}, children: []wire.NodeID{9}}
 
 	golden = []struct {
 		wire.Message
 		bytes string
 	}{
-		{wire.Message{Type: 32, Body: testAdvert.append(nil, testGroup)}, "04ef010101 00000001 fffe 22 0180 02 00000003 00000002 01 00000009"},
+		{wire.Message{Type: 32, Body: testAdvert.append(nil, testGroup)}, "04ef010101 00000001 fffe 82 0180 02 00000003 00000002 01 00000009"},
 	}
 )
 
@@ -80,12 +80,12 @@ func FuzzReceive(f *testing.F) {
 		_ = r.Receive(0, 3, wire.Message{Type: wire.MessageType(kind), Body: body})
 		env.RunUntil(time.Second)
 		r.Leave(env.Now, testGroup)
-		for env.Now < time.Minute {
+		for env.Now < 2*time.Minute {
 			env.RunUntil(env.Now + time.Second)
 			r.AppendNote(env.Now, nil, []wire.NodeID{3})
 		}
-		if len(r.Groups()) > 0 || r.entryCount != 0 {
-			t.Errorf("left with %v and %d entries", r.Groups(), r.entryCount)
+		if len(r.Groups()) > 0 || r.budget.kept != 0 {
+			t.Errorf("left with %v and %d adverts", r.Groups(), r.budget.kept)
 		}
 	})
 }
