@@ -65,6 +65,43 @@ func TestCutMessagesAreRefused(t *testing.T) {
 	}
 }
 
+func hearAdvert(t *testing.T, env *prototest.Env, from wire.NodeID, a advert) {
+	t.Helper()
+	env.Befriend(from, -50)
+	if err := env.Protocol.Receive(env.Now, from, wire.Message{Type: typeAdvert, Body: a.append(nil, testGroup)}); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestARivalIsAcceptedOnceTheFirstReleaseWouldHaveGivenTheRootUp(t *testing.T) {
+	for silence, want := range map[time.Duration]wire.NodeID{5 * time.Second: 1, 7 * time.Second: 4} {
+		env := prototest.Start(Default(), 9)
+		hearAdvert(t, env, 1, advert{root: 1})
+		env.RunUntil(silence)
+		hearAdvert(t, env, 4, advert{root: 4})
+		if got := env.Protocol.Describe(env.Now, testGroup).Core; got != want {
+			t.Errorf("after %v the root is %v", silence, got)
+		}
+	}
+}
+
+func TestANodeThatIsWantedForRoundsStaysQuickAndTellsItsParent(t *testing.T) {
+	for flags, want := range map[uint8]time.Duration{0: 4 * time.Second, wantsRounds: time.Second} {
+		env := prototest.Start(Default(), 9)
+		r := env.Protocol.(*router)
+		var pause time.Duration
+		for round := range uint16(10) {
+			hearAdvert(t, env, 1, advert{root: 1, round: round})
+			hearAdvert(t, env, 4, advert{root: 1, round: round, flags: flags, path: []wire.NodeID{9}})
+			env.RunUntil(env.Now + time.Second)
+			pause = r.Tick(env.Now)
+		}
+		if sent := r.groups.Find(testGroup).advertiser.sent; pause != want || sent.flags&wantsRounds != flags {
+			t.Errorf("with a child's flags %#x the pause is %v, and the advert %+v", flags, pause, sent)
+		}
+	}
+}
+
 // Whatever a node hears, it forgets in time.
 func FuzzReceive(f *testing.F) {
 	for _, c := range golden {

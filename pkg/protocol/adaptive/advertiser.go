@@ -65,7 +65,7 @@ func (g *group) hasNews() bool {
 	return !slices.Equal(sent.path, g.r.path)
 }
 
-// advertIsStale reports whether a tick must send an advert even if it sends no hello.
+// advertIsStale reports whether even a steady node must send one, whether or not it sends a hello.
 func (g *group) advertIsStale(now time.Duration) bool {
 	// Ticks come a little early, so that they are never late.
 	interval := g.r.config.HelloInterval
@@ -99,7 +99,7 @@ func (g *group) advertise(now time.Duration) {
 	a.children = append(a.children[:0], g.branch.children...)
 	a.cost = 0
 	if parent := g.parent(); parent != nil {
-		a.cost = g.choice().advertisedCost(now, parent)
+		a.cost = g.choice().advertisedCost(now, parent, g.onTree())
 	}
 	g.advertiser.sentAt, g.advertiser.dueAt = now, protocol.Never
 

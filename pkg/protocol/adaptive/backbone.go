@@ -15,19 +15,19 @@ const youngHellos = 4
 // of every group that has no tree. A node that cannot trust the election counts itself in.
 type backbone struct {
 	*cds.Neighborhood
-	links  *links
-	hellos int // sent so far, up to youngHellos
+	links *links
+	ticks int // so far, up to youngHellos
 }
 
 func newBackbone(links *links) backbone {
 	return backbone{Neighborhood: cds.New(links.env, links.holdTime), links: links}
 }
 
-func (b *backbone) young() bool  { return b.hellos < youngHellos }
+func (b *backbone) young() bool  { return b.ticks < youngHellos }
 func (b *backbone) member() bool { return b.young() || b.links.deaf || b.IsRelay() }
 
 func (b *backbone) tick() {
-	b.hellos = min(b.hellos+1, youngHellos)
+	b.ticks = min(b.ticks+1, youngHellos)
 	b.ForgetUnlinked()
 }
 

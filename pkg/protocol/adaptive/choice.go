@@ -13,9 +13,13 @@ const (
 	// rootPrice is less than a relay's, since the root sends its own packets anyway.
 	rootPrice = 0.5
 	// hopPrice prefers the shorter of two ways that take as many relays.
-	hopPrice = 0.05
-	// hysteresis is how much cheaper another parent must be, since measured losses are noisy.
-	hysteresis = 0.05
+	hopPrice = 0.1
+	// hysteresis is the part of its price by which another parent must be cheaper. Prices
+	// are noisy, and the more so the longer the way that they add up.
+	hysteresis = 0.15
+	// mostOnTree bounds the cost that a node on the tree advertises. Its way is paid for anyway,
+	// and in a large mesh a change far up it would otherwise move every node below.
+	mostOnTree = 2
 )
 
 // choice picks a node's parent from its neighbours' adverts. It keeps no state, and never
@@ -52,7 +56,7 @@ func (c choice) price(now time.Duration, n, feeder *neighbor) float64 {
 	}
 	price := share + c.links.cost(now, n.id) + hopPrice*float64(n.depth())
 	if n == feeder {
-		price -= hysteresis
+		price *= 1 - hysteresis
 	}
 	return price
 }
@@ -82,6 +86,10 @@ func (c choice) cheapest(now time.Duration, feeder *neighbor) (best wire.NodeID)
 }
 
 // advertisedCost is what the node's way to the tree costs it, and so what a child would share.
-func (c choice) advertisedCost(now time.Duration, parent *neighbor) float64 {
-	return c.share(parent) + c.links.cost(now, parent.id)
+func (c choice) advertisedCost(now time.Duration, parent *neighbor, onTree bool) float64 {
+	cost := c.share(parent) + c.links.cost(now, parent.id)
+	if onTree {
+		return min(cost, mostOnTree)
+	}
+	return cost
 }

@@ -42,7 +42,7 @@ const (
 )
 
 // hear takes an advert's root and round into account. It adopts a better root.
-func (e *election) hear(now time.Duration, root wire.NodeID, round uint16) verdict {
+func (e *election) hear(now, helloInterval time.Duration, root wire.NodeID, round uint16) verdict {
 	switch {
 	case root == e.root:
 		if int16(round-e.round) > 0 {
@@ -51,8 +51,12 @@ func (e *election) hear(now time.Duration, root wire.NodeID, round uint16) verdi
 		return sameRoot
 	case root == e.deposed.root && e.deposed.round-round < staleRounds:
 		return worseRoot
-	case e.root != 0 && e.root < root:
+	case e.root == 0 || root < e.root:
+	case now-e.roundAt < lostRounds*helloInterval:
 		return worseRoot
+	default:
+		// A node of the first release has given this root up by now, and may have claimed its place.
+		e.depose(now)
 	}
 	e.adopt(now, root, round)
 	return betterRoot
@@ -82,7 +86,11 @@ func (e *election) expire(now, helloInterval time.Duration) bool {
 	if e.root == 0 || now-e.roundAt < timeout {
 		return false
 	}
+	e.depose(now)
+	return true
+}
+
+func (e *election) depose(now time.Duration) {
 	e.deposed.root, e.deposed.round, e.deposed.at = e.root, e.round, now
 	e.adopt(now, 0, 0)
-	return true
 }

@@ -19,6 +19,8 @@ const (
 	// unicastShare is the most of a broadcast's airtime that unicasts may take in its
 	// place. They are not overheard, which costs repairs.
 	unicastShare = 0.6
+	// crowdedFrom is the busy share from which collisions take much of what is sent.
+	crowdedFrom = 0.65
 )
 
 func (r *router) Route(now time.Duration, packet *protocol.Packet) protocol.Decision {
@@ -123,7 +125,8 @@ func (g *group) overTree(now time.Duration, packet *protocol.Packet) protocol.De
 // targets lists the parent first, if the packet goes upward, and then the children that lack it.
 func (g *group) targets(packet *protocol.Packet) (targets []wire.NodeID, upward bool) {
 	// An offer repairs a slow flow before its next packet is due, so a second copy would be a waste.
-	trusting := !packet.Local() && !packet.Unicast && g.r.slow(packet)
+	// On a crowded channel it would displace a packet that somebody surely lacks.
+	trusting := !packet.Local() && !packet.Unicast && (g.r.slow(packet) || g.r.env.Load().Busy > crowdedFrom)
 	lacks := func(id wire.NodeID) bool {
 		overheard := trusting && g.r.backbone.Linked(packet.From, id)
 		return id != packet.From && id != packet.Origin && !overheard
@@ -160,11 +163,11 @@ func (g *group) feeds(parent *neighbor) bool {
 func (g *group) expectRelay(now time.Duration, packet *protocol.Packet, decision *protocol.Decision) {
 	links, parent := &g.r.links, g.parent()
 	switch {
-	case decision.Unicast:
-		// It may well relay by unicast too, so only its hellos can be heard.
-		g.uplink.expect(now, links.interval.InForce()*5/4, links)
-	case !parent.passesOn(g.r.self) || g.r.slow(packet):
+	case g.r.slow(packet):
 		return
+	case decision.Unicast || !parent.passesOn(g.r.self):
+		// It may well relay nothing that this node can hear. If it is steady too, it is probed once in this time.
+		g.uplink.expect(now, links.interval.InForce()*5/4, links)
 	case g.r.asksForItself(parent.id):
 		g.uplink.expect(now, 2*links.rto(parent.id), links)
 	default:

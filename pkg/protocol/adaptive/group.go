@@ -74,7 +74,7 @@ func (g *group) steady(now time.Duration) bool {
 		return g.traffic.count == 0
 	}
 	hasWay := g.isRoot() || g.uplink.state != orphan
-	return hasWay && now-g.election.adoptedAt >= g.r.links.holdTime() && !g.advertiser.sent.has(wantsRounds)
+	return hasWay && now-g.election.adoptedAt >= g.r.links.holdTime() && !g.wantsRounds()
 }
 
 // heardPacket makes a sender the root once a tree would pay, and watches for the stream to stop.
@@ -92,7 +92,7 @@ func (g *group) heardPacket(now time.Duration, packet *protocol.Packet) {
 }
 
 func (g *group) receiveAdvert(now time.Duration, from wire.NodeID, a *advert) error {
-	switch g.election.hear(now, a.root, a.round) {
+	switch g.election.hear(now, g.r.links.interval.InForce(), a.root, a.round) {
 	case worseRoot:
 		g.neighbors.forget(func(n *neighbor) bool { return n.id == from })
 		g.update(now)
@@ -123,7 +123,7 @@ func (g *group) changeRoot() {
 }
 
 // tick is the periodic work. Only now is a parent that works left for a cheaper one, so that neighbours seldom move at once.
-func (g *group) tick(now time.Duration) {
+func (g *group) tick(now time.Duration, moving bool) {
 	g.traffic.expire(now)
 	// A tree stands at a lower rate than builds it, or it would come and go.
 	if g.isRoot() && g.traffic.fullRate(now) >= g.r.config.TreeRate/3 {
@@ -139,7 +139,7 @@ func (g *group) tick(now time.Duration) {
 	}
 	g.chooseParent(now, "another parent is cheaper")
 	g.update(now)
-	if g.advertIsStale(now) {
+	if g.advertIsStale(now) || moving || !g.steady(now) {
 		g.advertise(now)
 	}
 }

@@ -11,9 +11,10 @@ import (
 //
 //  1. watchParent notices a silence, and probes: the node's advert asks for an answer.
 //  2. With no answer to several probes, the parent counts as gone until it is heard again.
-//  3. checkParent finds that it is no longer eligible, and takes the cheapest neighbour that is.
-//  4. followTree probes the new parent until that lists this node. If that parent was off the
-//     tree, it now has a child, and joins its own parent in the same way.
+//  3. chooseParent takes the cheapest neighbour that is eligible. checkParent comes here too,
+//     when a parent stops being eligible in another way.
+//  4. If the node is on the tree, followTree probes the new parent until that lists it. A parent
+//     that was off the tree now has a child, and joins its own parent in the same way.
 //  5. The router asks the new parent for the packets that were missed meanwhile.
 //
 // A node with no eligible neighbour becomes an orphan and says so, which takes its
@@ -30,6 +31,7 @@ func (g *group) watchParent(now time.Duration) {
 	}
 	if u.unanswered(links) {
 		links.giveUpOn(now, u.parent)
+		u.becomeStandby(u.parent)
 		g.chooseParent(now, "the parent did not answer")
 		return
 	}

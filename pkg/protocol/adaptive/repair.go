@@ -26,7 +26,7 @@ func (r *router) Need(now time.Duration, packet *protocol.Packet) protocol.Need 
 		return need
 	}
 	// At a root with one branch and no receiver, another's packet has nowhere to go.
-	if !g.isRoot() || g.receiver || len(g.branch.children) > 1 {
+	if !g.isRoot() || g.receiver || r.links.deaf || len(g.branch.children) > 1 {
 		need.Since = min(need.Since, g.branch.onTreeSince)
 	}
 	if now < g.branch.cutOffUntil {
@@ -64,7 +64,7 @@ func (r *router) asksForItself(neighbor wire.NodeID) bool {
 	return link != nil && link.Features.Has(wire.FeatureRepair) && r.config.RepairWindow > 0
 }
 
-// Unacknowledged tries such a parent once more, then another, and then the backbone.
+// Unacknowledged tries such a parent again, then another, and then the backbone.
 func (r *router) Unacknowledged(now time.Duration, packet *protocol.Packet, silence *protocol.Silence) protocol.Decision {
 	g, hop := r.groups.Find(packet.Group), silence.Silent[0]
 	if g == nil || silence.Attempts >= maxAttempts {

@@ -91,9 +91,10 @@ func (r *router) Tick(now time.Duration) (harmlessPause time.Duration) {
 	r.tickedAt = now
 	r.links.tick()
 	r.backbone.tick()
-	steady := !r.links.moving(now)
+	moving := r.links.moving(now)
+	steady := !moving
 	r.groups.Sweep(func(g *group) bool {
-		g.tick(now)
+		g.tick(now, moving)
 		steady = steady && g.steady(now)
 		return g.inUse()
 	})

@@ -12,11 +12,13 @@ const fewestProbes = 3
 
 // uplinkState is a node's relation to its parent.
 //
-//	          a parent             on the tree            listed by it
-//	orphan ------------> standby -------------> probing <-------------> joined
-//	                        ^                    |   |    it is silent
-//	                        +--------------------+   +--> another parent, or orphan
-//	                       answered, off the tree      unanswered
+//	any state -> standby   it takes a parent
+//	any state -> orphan    it has no eligible neighbour
+//	standby   -> probing   it comes onto the tree, or the parent is silent
+//	probing   -> joined    the parent's advert lists it
+//	probing   -> standby   the parent's advert comes while it is off the tree, or the probes run out
+//	joined    -> probing   the parent is silent, or no longer lists it
+//	joined    -> standby   it leaves the tree
 type uplinkState uint8
 
 const (
