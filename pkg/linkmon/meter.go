@@ -93,6 +93,9 @@ func (m *meter) median() (mbps float64, sure bool) {
 	return 8000 / middle, middle > 0 && doubt <= widestDoubt*middle
 }
 
+// Measuring reports whether the channel's rate is being measured.
+func (c *Channel) Measuring() bool { return c.meter.measuring }
+
 func (c *Channel) needsMeasuring() bool {
 	switch c.broadcastSource {
 	case Configured:
@@ -135,7 +138,9 @@ func (c *Channel) planMeasurement(now time.Duration, asked bool) (measuring bool
 func (c *Channel) concludeMeasurement(now time.Duration) {
 	m := &c.meter
 	mbps, sure := m.median()
-	quickWire := c.broadcastSource == Reported && m.slowTrips < 0
+	// A port is as fast as it says if a round trip is quick, or if the padding seems to take no time.
+	tooFastToShow := mbps < 0 || mbps > fastestBroadcastMbps
+	quickWire := c.broadcastSource == Reported && (m.slowTrips < 0 || tooFastToShow)
 	switch {
 	case sure && (c.radio.Wired || mbps <= fastestBroadcastMbps):
 		m.mbps, m.atLeast, m.pause = mbps, false, longestPause

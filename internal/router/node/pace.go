@@ -107,7 +107,8 @@ func (n *Node) helloIntervals(r *radio) (shortest, wanted time.Duration) {
 	idle := intervalFor(own, idleShare)
 
 	switch {
-	case n.countLinks(r, (*linkmon.Link).NeedsHellos) > 0:
+	// A measurement counts this node's hellos, and the neighbours pad theirs until it ends.
+	case r.channel.Measuring(), n.countLinks(r, (*linkmon.Link).NeedsHellos) > 0:
 		return shortest, shortest
 	case n.active():
 		return shortest, max(shortest, n.hello.harmlessPause)

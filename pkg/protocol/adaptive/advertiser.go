@@ -92,6 +92,7 @@ func (g *group) wantsRounds() bool {
 
 func (g *group) advertise(now time.Duration) {
 	a := &g.advertiser.sent
+	newRoot := a.root != g.election.root
 	a.root, a.round, a.flags = g.election.root, g.election.round, g.role()
 	a.set(wantsAnswer, g.uplink.state == probing)
 	a.set(wantsRounds, g.wantsRounds())
@@ -102,6 +103,11 @@ func (g *group) advertise(now time.Duration) {
 		a.cost = g.choice().advertisedCost(now, parent, g.onTree())
 	}
 	g.advertiser.sentAt, g.advertiser.dueAt = now, protocol.Never
+	if newRoot {
+		// A neighbour that missed this would otherwise not hear of the tree before it has settled.
+		g.advertiser.dueAt = now + g.r.config.HelloInterval/8
+		g.setAlarm()
+	}
 
 	g.r.body = a.append(g.r.body[:0], g.addr)
 	g.r.env.Broadcast(wire.Message{Type: typeAdvert, Body: g.r.body}, advertJitter)
