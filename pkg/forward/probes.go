@@ -12,8 +12,8 @@ const (
 	probeGain = 200
 	// minProbeCost stands for the airtime of a link so fast that only the processors at its two ends count.
 	minProbeCost = 100 * time.Microsecond
-	// minLoss is assumed of a link that has lost nothing lately.
-	minLoss = 0.01
+	// minLoss is assumed of a link that has lost nothing lately. On a fast one it is worth one probe.
+	minLoss = 0.025
 	// maxPauseGrowth bounds what one pause adds to twice the longest, so that a silence
 	// does not make the node slow to probe after the next burst.
 	maxPauseGrowth = 50 * time.Millisecond
